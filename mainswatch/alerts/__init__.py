@@ -1,0 +1,1 @@
+"""An alarm's life, the morning report and their delivery."""

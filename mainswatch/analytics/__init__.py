@@ -1,0 +1,1 @@
+"""Engineering on time series, as pure functions: no I/O and no clock."""

@@ -1,0 +1,1 @@
+"""The way in: MQTT messages and logger files."""

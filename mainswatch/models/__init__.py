@@ -1,0 +1,1 @@
+"""Whatever simulates. Takes tables and returns tables."""

@@ -1,0 +1,168 @@
+"""Instants are UTC; days and nights are local, so some have 23 or 25 hours."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import cache, cached_property
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from mainswatch.errors import InputError, suggestion
+
+SECOND_NS = 10**9
+MINUTE_NS = 60 * SECOND_NS
+HOUR_NS = 60 * MINUTE_NS
+DAY_NS = 24 * HOUR_NS
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Nanoseconds in 64 bits end in 2262.
+END_OF_TIME = datetime(2200, 1, 1, tzinfo=UTC)
+
+
+def to_ns(moment: datetime) -> int:
+    """Nanoseconds since 1970, the form that times take in arrays and stores."""
+    return (moment - EPOCH) // timedelta(microseconds=1) * 1000
+
+
+def from_ns(nanoseconds: int) -> datetime:
+    return EPOCH + timedelta(microseconds=int(nanoseconds) // 1000)
+
+
+@dataclass(frozen=True)
+class Period:
+    """From `start` up to, but without, `end`. Both are kept in UTC."""
+
+    start: datetime
+    end: datetime
+
+    def __post_init__(self) -> None:
+        if self.start.tzinfo is None or self.end.tzinfo is None:
+            raise ValueError("a period needs times with a time zone")
+        object.__setattr__(self, "start", self.start.astimezone(UTC))
+        object.__setattr__(self, "end", self.end.astimezone(UTC))
+
+    @classmethod
+    def before(cls, end: datetime, length: timedelta) -> "Period":
+        return cls(end.astimezone(UTC) - length, end)
+
+    @cached_property
+    def start_ns(self) -> int:
+        return to_ns(self.start)
+
+    @cached_property
+    def end_ns(self) -> int:
+        return to_ns(self.end)
+
+    @property
+    def length(self) -> timedelta:
+        return self.end - self.start
+
+    def widened(self, before: timedelta, after: timedelta = timedelta(0)) -> "Period":
+        return Period(self.start - before, self.end + after)
+
+    def split(self, length: timedelta) -> list["Period"]:
+        """Consecutive pieces of at most `length`."""
+        starts = (self.start + n * length for n in range(-(-self.length // length)))
+        return [Period(start, min(start + length, self.end)) for start in starts]
+
+    def __contains__(self, moment: datetime) -> bool:
+        return self.start <= moment < self.end
+
+
+ALL_TIME = Period(EPOCH, END_OF_TIME)
+
+
+@cache
+def parse_timezone(name: str) -> tzinfo:
+    """An IANA name or a fixed offset such as `+01:00`. ValueError if it is neither."""
+    if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", name):
+        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(shift if offset[1] == "+" else -shift)
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggestion(name, available_timezones()) or " Use a name such as Europe/Prague."
+        raise ValueError(f"'{name}' is not a time zone.{hint}") from None
+
+
+@cache
+def public_holidays(region: str) -> Any:
+    """The holidays of a country (`CZ`) or a part of one (`DE-BY`). ValueError if unknown."""
+    import holidays
+
+    country, _, subdivision = region.upper().partition("-")
+    try:
+        return holidays.country_holidays(country, subdiv=subdivision or None)
+    except NotImplementedError:
+        raise ValueError(
+            f"no holiday calendar is known for '{region}'. Use a code such as CZ or DE-BY."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The site's clock and its working days."""
+
+    zone: tzinfo
+    region: str | None = None
+    extra_holidays: frozenset[date] = frozenset()
+
+    def at(self, day: date, clock: time = time()) -> datetime:
+        """The UTC instant of a local clock time; the first, where it comes twice."""
+        return datetime.combine(day, clock, self.zone).astimezone(UTC)
+
+    def local(self, moment: datetime) -> datetime:
+        return moment.astimezone(self.zone)
+
+    def date_of(self, moment: datetime) -> date:
+        return self.local(moment).date()
+
+    def day(self, day: date) -> Period:
+        return self.span(day, day)
+
+    def span(self, first: date, last: date) -> Period:
+        """Whole local days, both included."""
+        return Period(self.at(first), self.at(last + timedelta(days=1)))
+
+    def days(self, period: Period) -> list[date]:
+        """The local dates that a period touches."""
+        if period.end <= period.start:
+            return []
+        first = self.date_of(period.start)
+        last = self.date_of(period.end - timedelta(microseconds=1))
+        return [first + timedelta(days=n) for n in range((last - first).days + 1)]
+
+    def is_holiday(self, day: date) -> bool:
+        if day in self.extra_holidays:
+            return True
+        return self.region is not None and day in public_holidays(self.region)
+
+    def is_rest_day(self, day: date) -> bool:
+        return day.weekday() >= 5 or self.is_holiday(day)
+
+    def parse(self, text: str, place: str, *, end_of_day: bool = False) -> datetime:
+        """A local date or an ISO time that a user typed at `place`, as a UTC instant."""
+        text = text.strip()
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            raise InputError(
+                f"{place}: '{text}' is not a date (2026-03-01) or a time (2026-03-01T02:15)."
+            ) from None
+        if not EPOCH.year <= moment.year < END_OF_TIME.year:
+            raise InputError(f"{place}: '{text}' is not between the years 1970 and 2199.")
+        if end_of_day and len(text) <= len("2026-03-01"):
+            moment += timedelta(days=1)
+        return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).astimezone(UTC)
+
+    def period(
+        self, start: str | None, end: str | None, places: tuple[str, str] = ("--from", "--to")
+    ) -> Period:
+        """The period that a user asked for. A date at the end is included; None is open."""
+        period = Period(
+            EPOCH if start is None else self.parse(start, places[0]),
+            END_OF_TIME if end is None else self.parse(end, places[1], end_of_day=True),
+        )
+        if period.end < period.start or (period.end == period.start and start != end):
+            raise InputError(f"{places[1]} ({end}) is not after {places[0]} ({start}).")
+        return period

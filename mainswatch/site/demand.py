@@ -1,0 +1,7 @@
+"""`[demand]`: the stochastic demand simulation."""
+
+from mainswatch.site.fields import Section
+
+
+class Demand(Section):
+    """Stochastic demand."""

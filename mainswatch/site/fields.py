@@ -1,0 +1,140 @@
+"""The base class and the value types that every section of the site file is made of."""
+
+import os
+import re
+import unicodedata
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    model_validator,
+)
+
+from mainswatch.errors import suggestion
+from mainswatch.site.calendar import parse_timezone
+
+
+class SettingError(ValueError):
+    """A mistake at `key`, a dotted path below the section that raises it."""
+
+    def __init__(self, key: str | tuple[str, ...], message: str) -> None:
+        super().__init__(message)
+        self.key = tuple(key.split(".")) if isinstance(key, str) else key
+
+
+class Section(BaseModel):
+    """A table of the site file. The string under each setting becomes its line in the manual."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            known = cls.model_fields
+            for key in given:
+                if key not in known:
+                    raise SettingError((key,), f"unknown key.{suggestion(key, known)}")
+        return given
+
+    def over(self, base: "Section") -> Any:
+        """`base` with the keys that were written in this section put over it."""
+        written = {key: getattr(self, key) for key in self.model_fields_set}
+        return base.model_copy(update=written) if written else base
+
+
+def _check_id(text: str) -> str:
+    if not text.strip():
+        raise ValueError("an id cannot be empty.")
+    if text != text.strip():
+        raise ValueError("an id cannot begin or end with a space.")
+    if any(char in "/+#" or unicodedata.category(char) == "Cc" for char in text):
+        raise ValueError("an id cannot hold / + # or control characters.")
+    return text
+
+
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def parse_duration(given: Any) -> timedelta:
+    """`90s`, `15min`, `2h` or `7d`; a bare number is seconds. ValueError otherwise."""
+    if isinstance(given, timedelta):
+        return given
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*(s|min|m|h|d)?", str(given).strip())
+    if not match or (seconds := float(match[1]) * _SECONDS[match[2] or "s"]) > 36500 * 86400:
+        raise ValueError(f'{given!r} is not a duration such as "90s", "15min", "2h" or "7d".')
+    return timedelta(seconds=seconds)
+
+
+def _from_environment(given: Any) -> Any:
+    if isinstance(given, str) and (name := re.fullmatch(r"\$\{(\w+)\}", given)):
+        if name[1] not in os.environ:
+            raise ValueError(f"the environment variable {name[1]} is not set.")
+        return os.environ[name[1]]
+    return given
+
+
+def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path.cwd()) / path.expanduser()
+
+
+def _check_timezone(name: str) -> str:
+    parse_timezone(name)
+    return name
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @property
+    def is_loopback(self) -> bool:
+        return self.host in ("localhost", "::1") or bool(re.fullmatch(r"127(\.\d+){3}", self.host))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_address(given: Any) -> Address:
+    """`host:port` or `[::1]:port`. ValueError otherwise."""
+    if isinstance(given, Address):
+        return given
+    match = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+)):(\d{1,5})", str(given))
+    if not match or int(match[3]) > 65535:
+        raise ValueError(f'{given!r} is not an address such as "127.0.0.1:8080".')
+    return Address(match[1] or match[2], int(match[3]))
+
+
+Id = Annotated[str, AfterValidator(_check_id)]
+Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Secret = Annotated[SecretStr, BeforeValidator(_from_environment)]
+EnvText = Annotated[str, BeforeValidator(_from_environment)]
+SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+Timezone = Annotated[str, AfterValidator(_check_timezone)]
+Listen = Annotated[Address, BeforeValidator(parse_address)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def expect_sensor(
+    kinds_by_id: dict[str, str], key: tuple[str, ...], sensor: str | None, *kinds: str
+) -> None:
+    """Refuse a reference at `key` to a sensor that is missing or of another kind."""
+    if sensor is None:
+        return
+    if sensor not in kinds_by_id:
+        raise SettingError(key, f"there is no sensor '{sensor}'.{suggestion(sensor, kinds_by_id)}")
+    if kinds_by_id[sensor] not in kinds:
+        raise SettingError(
+            key, f"'{sensor}' measures {kinds_by_id[sensor]}, not {' or '.join(kinds)}."
+        )

@@ -1,0 +1,111 @@
+"""Finding and reading the site file, and saying exactly what is wrong with it."""
+
+import codecs
+import json
+import os
+import re
+import tomllib
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from mainswatch.errors import InputError
+from mainswatch.site.fields import SettingError
+from mainswatch.site.settings import Site
+
+_MOST_PROBLEMS_SHOWN = 20
+_PLAIN_WORDS = {
+    "missing": "is required.",
+    "model_type": "must be a table, written as [name] with its keys below.",
+    "dict_type": "must be a table, written as [name] with its keys below.",
+    "list_type": 'must be a list in square brackets, such as ["a", "b"].',
+    "string_type": "must be text in quotes.",
+    "too_short": "has too few items.",
+}
+
+
+def site_path(given: str | Path | None = None) -> Path:
+    return Path(given or os.environ.get("MAINSWATCH_SITE") or "site.toml")
+
+
+def load_site(path: str | Path | None = None) -> Site:
+    """Read `path`, or `$MAINSWATCH_SITE`, or ./site.toml. InputError names each mistake."""
+    path = site_path(path)
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(
+            f"There is no site file {path}. Write one with 'mainswatch init', "
+            "or name yours with --site."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot read the site file {path}: {error.strerror}.") from None
+    return parse_site(_decoded(content, path), path)
+
+
+def parse_site(text: str, path: Path) -> Site:
+    """Validate the text of a site file that lies, or would lie, at `path`."""
+    try:
+        return Site.model_validate(tomllib.loads(text), context={"folder": path.absolute().parent})
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_toml_hint(text, error)}") from None
+    except ValidationError as error:
+        problems = [f"{path}: {_describe(problem)}" for problem in error.errors()]
+        if (more := len(problems) - _MOST_PROBLEMS_SHOWN) > 0:
+            problems[_MOST_PROBLEMS_SHOWN:] = [f"... and {more} more."]
+        raise InputError("\n".join(problems)) from None
+
+
+def toml_key(name: str) -> str:
+    """An id as it is written in a table heading."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_text(name)
+
+
+def toml_text(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _decoded(content: bytes, path: Path) -> str:
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    if line.startswith("[") and re.search(r"[^\x21-\x7e]", line) and '"' not in line:
+        return ' An id with accents or spaces goes in quotes: [zones."Hrádek východ"].'
+    if re.search(r"=\s*-?\d+,\d", line):
+        return " Write numbers with a decimal point."
+    if re.search("[“”„‘’]", line):
+        return ' Use straight quotes (").'
+    if "\\" in line:
+        return " Write paths with / or in single quotes."
+    return ""
+
+
+def _describe(problem: ErrorDetails) -> str:
+    location = [part for part in problem["loc"] if part != "[key]"]
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        location += cause.key
+    if cause is not None:
+        message = str(cause)
+    elif problem["type"] in _PLAIN_WORDS:
+        message = _PLAIN_WORDS[problem["type"]]
+    else:
+        rule = re.sub(r"^\w+ should", "must", problem["msg"]).split(", unable to")[0]
+        is_secret = any(word in str(location[-1:]) for word in ("password", "token"))
+        message = f"{rule}." if is_secret else f"{rule}; found {problem['input']!r}."
+    key = "".join(
+        f"[{part + 1}]" if isinstance(part, int) else f".{toml_key(part)}" for part in location
+    )
+    return f"{key.lstrip('.')}: {message}"

@@ -1,0 +1,140 @@
+"""The site file as a whole."""
+
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, Field, model_validator
+
+from mainswatch.errors import InputError, suggestion
+from mainswatch.site.alerts import Alerts
+from mainswatch.site.calendar import Calendar, parse_timezone, public_holidays
+from mainswatch.site.console import Console
+from mainswatch.site.demand import Demand
+from mainswatch.site.detection import Detection
+from mainswatch.site.economics import Economics
+from mainswatch.site.fields import Id, Section, SettingError, SitePath, Timezone
+from mainswatch.site.grafana import Grafana
+from mainswatch.site.influxdb import InfluxDB
+from mainswatch.site.mail import Mail
+from mainswatch.site.model import Model
+from mainswatch.site.mqtt import Mqtt
+from mainswatch.site.night import Night
+from mainswatch.site.pressure import Pressure
+from mainswatch.site.quality import Quality
+from mainswatch.site.schedule import Cluster, Schedule
+from mainswatch.site.sensors import Sensor
+from mainswatch.site.turbines import Turbine
+from mainswatch.site.zones import Zone
+
+_Part = TypeVar("_Part")
+
+
+def _check_region(region: str) -> str:
+    public_holidays(region)
+    return region
+
+
+class Site(Section):
+    """One network: its clock, its servers, its sensors and its zones."""
+
+    format: Literal[1] = 1
+    """Version of this file's format."""
+    name: str = "Mainswatch"
+    """The network's name, shown in mail and on every page."""
+    timezone: Timezone
+    """IANA name of the local time zone, such as `Europe/Prague`."""
+    holidays: Annotated[str, AfterValidator(_check_region)] | None = None
+    """Country (`CZ`) or region (`DE-BY`) whose public holidays count as rest days."""
+    extra_holidays: list[date] = Field(default_factory=list)
+    """Further rest days, such as a local feast."""
+    simulated: bool = False
+    """Marks every page and mail as showing simulated data."""
+    data_dir: SitePath = Field(default=Path("data"), validate_default=True)
+    """Folder for the embedded store, the spool and working state."""
+
+    mqtt: Mqtt = Field(default_factory=Mqtt)
+    influxdb: InfluxDB | None = None
+    mail: Mail | None = None
+    alerts: Alerts = Field(default_factory=Alerts)
+    console: Console = Field(default_factory=Console)
+    grafana: Grafana = Field(default_factory=Grafana)
+    model: Model | None = None
+    economics: Economics = Field(default_factory=Economics)
+    schedule: Schedule = Field(default_factory=Schedule)
+    cluster: Cluster = Field(default_factory=Cluster)
+    quality: Quality = Field(default_factory=Quality)
+    night: Night = Field(default_factory=Night)
+    detection: Detection = Field(default_factory=Detection)
+    pressure: Pressure = Field(default_factory=Pressure)
+    demand: Demand = Field(default_factory=Demand)
+    sensors: dict[Id, Sensor] = Field(default_factory=dict)
+    zones: dict[Id, Zone] = Field(default_factory=dict)
+    turbines: dict[Id, Turbine] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        kinds: dict[str, str] = {name: sensor.kind for name, sensor in self.sensors.items()}
+        for name, zone in self.zones.items():
+            zone.check_references(kinds, ("zones", name))
+            night = self.night_of(name)
+            if night.fixed_hour is None and night.search_seconds < night.window.total_seconds():
+                key = ("zones", name, "night") if zone.night.model_fields_set else ("night",)
+                raise SettingError(key, "end must be at least one window after start.")
+        for name, turbine in self.turbines.items():
+            turbine.check_references(kinds, ("turbines", name))
+        self.pressure.check_references(kinds, list(self.zones))
+        self.alerts.check_references(list(self.zones), self.mail is not None)
+        return self
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(
+            parse_timezone(self.timezone), self.holidays, frozenset(self.extra_holidays)
+        )
+
+    def night_of(self, zone: str) -> Night:
+        return self.zones[zone].night.over(self.night)
+
+    def detection_of(self, zone: str) -> Detection:
+        return self.zones[zone].detection.over(self.detection)
+
+    def water_cost_m3(self, zone: str) -> float | None:
+        own = self.zones[zone].water_cost_m3
+        return self.economics.water_cost_m3 if own is None else own
+
+    def sensor(self, name: str) -> Sensor:
+        """The sensor that a user named; InputError if there is none."""
+        return _named("sensor", self.sensors, name)
+
+    def zone(self, name: str) -> Zone:
+        """The zone that a user named; InputError if there is none."""
+        return _named("zone", self.zones, name)
+
+    def turbine(self, name: str) -> Turbine:
+        """The turbine that a user named; InputError if there is none."""
+        return _named("turbine", self.turbines, name)
+
+    def zone_ids(self, only: str | None = None) -> list[str]:
+        """All zones, or the one that a user named."""
+        if only is None:
+            return list(self.zones)
+        self.zone(only)
+        return [only]
+
+    @cached_property
+    def zones_of_sensor(self) -> dict[str, list[str]]:
+        """For each sensor that any zone refers to, those zones."""
+        found: dict[str, list[str]] = {}
+        for name, zone in self.zones.items():
+            used = [*zone.boundary_sensors, *zone.large_users, *zone.loggers, zone.pressure_sensor]
+            for sensor in dict.fromkeys(filter(None, used)):
+                found.setdefault(sensor, []).append(name)
+        return found
+
+
+def _named(what: str, known: dict[str, _Part], name: str) -> _Part:
+    if name not in known:
+        raise InputError(f"The site file has no {what} '{name}'.{suggestion(name, known)}")
+    return known[name]

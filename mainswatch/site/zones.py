@@ -1,0 +1,86 @@
+"""`[zones.<id>]`: a district metered area."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from mainswatch.site.detection import Detection
+from mainswatch.site.fields import (
+    Count,
+    NonNegative,
+    Positive,
+    Section,
+    SettingError,
+    Share,
+    expect_sensor,
+)
+from mainswatch.site.night import Night
+
+
+class Tank(Section):
+    """A tank inside the zone, between its meters. What it gains is not consumption."""
+
+    level: str
+    """Its level sensor."""
+    area_m2: Positive
+    """Its water surface."""
+
+
+class Zone(Section):
+    """A part of the network with a meter on every way in and out. Only `inflows` is required."""
+
+    inflows: Annotated[list[str], Field(min_length=1)]
+    """Flow or volume sensors on the ways in."""
+    outflows: list[str] = Field(default_factory=list)
+    """Flow or volume sensors on the ways out."""
+    tanks: list[Tank] = Field(default_factory=list)
+    """Tanks inside the zone."""
+    large_users: list[str] = Field(default_factory=list)
+    """Flow or volume sensors of large users inside the zone; what they take is night use."""
+    mains_km: Positive | None = None
+    """Length of mains."""
+    connections: Annotated[int, Field(gt=0)] | None = None
+    """Number of service connections."""
+    dwellings: Count | None = None
+    """Number of dwellings; by default one per connection."""
+    population: Count | None = None
+    """Number of residents."""
+    service_pipe_km: NonNegative = 0.0
+    """Total length of service pipes from the property boundary to the meter."""
+    average_pressure_m: Positive | None = None
+    """Average pressure, used where `pressure_sensor` is absent or silent."""
+    pressure_sensor: str | None = None
+    """Pressure sensor at the average zone point."""
+    loggers: list[str] = Field(default_factory=list)
+    """Pressure sensors held to the pressure rules."""
+    storeys: Annotated[int, Field(ge=1)] | None = None
+    """Storeys of the tallest buildings, which set the minimum pressure."""
+    rigid_share: Share | None = None
+    """Share of detectable leakage on rigid pipes, for the estimate of N1."""
+    water_cost_m3: NonNegative | None = None
+    """Cost of a lost m³, if it differs from the site's."""
+    night: Night = Field(default_factory=Night)
+    detection: Detection = Field(default_factory=Detection)
+
+    @property
+    def boundary_sensors(self) -> list[str]:
+        """The sensors that net inflow is made of."""
+        return [*self.inflows, *self.outflows, *(tank.level for tank in self.tanks)]
+
+    @property
+    def dwelling_count(self) -> int | None:
+        return self.connections if self.dwellings is None else self.dwellings
+
+    def check_references(self, kinds: dict[str, str], key: tuple[str, ...]) -> None:
+        seen: set[str] = set()
+        for role in ("inflows", "outflows", "large_users"):
+            for meter in getattr(self, role):
+                expect_sensor(kinds, (*key, role), meter, "flow", "volume")
+                if meter in seen:
+                    raise SettingError((*key, role), f"'{meter}' is counted twice in this zone.")
+                seen.add(meter)
+        for tank in self.tanks:
+            expect_sensor(kinds, (*key, "tanks"), tank.level, "level")
+        expect_sensor(kinds, (*key, "pressure_sensor"), self.pressure_sensor, "pressure")
+        for logger in self.loggers:
+            expect_sensor(kinds, (*key, "loggers"), logger, "pressure")
