@@ -1,0 +1,241 @@
+"""The time-series store in InfluxDB."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from mainswatch.errors import UnavailableError
+from mainswatch.site.calendar import ALL_TIME, Period, from_ns, to_ns
+from mainswatch.site.influxdb import InfluxDB
+from mainswatch.store import influxql
+from mainswatch.store.influx_http import BatchRefusedError, DatabaseMissingError, InfluxHttp
+from mainswatch.store.influxql import from_tag_value, identifier, tag_is, within
+from mainswatch.store.records import NO_READINGS, Extent, Readings, Refused, Row, Table, Where
+from mainswatch.store.series import SeriesStore, newer_format
+from mainswatch.store.tables.core import ARRIVAL, FORMAT, FORMAT_VERSION, READING
+
+log = logging.getLogger(__name__)
+
+_LINES_PER_REQUEST = 20_000
+# InfluxDB nests ORs, and plans a long chain of them slowly.
+_VALUES_PER_STATEMENT = 50
+_STATEMENTS_PER_REQUEST = 20
+_EARLIEST_READING = datetime(2000, 1, 1, tzinfo=UTC)
+
+_Tags = tuple[str, ...]
+
+
+class InfluxStore(SeriesStore):
+    """Connects on first use, so that ingest can start and spool while the server is down."""
+
+    def __init__(self, settings: InfluxDB) -> None:
+        self._settings = settings
+        self._http = InfluxHttp(settings)
+        self._is_prepared = False
+
+    def _write_readings(
+        self, readings: Mapping[str, Readings], arrivals: list[Row]
+    ) -> list[Refused]:
+        lines: list[str] = []
+        for sensor, batch in readings.items():
+            start = influxql.series_key(READING, (sensor,))
+            pairs = zip(batch.values.tolist(), batch.times_ns.tolist(), strict=True)
+            lines += [f"{start} value={value!r} {time_ns}" for value, time_ns in pairs]
+        count = len(lines)
+        lines += filter(None, (influxql.line(ARRIVAL, row) for row in arrivals))
+        refused = [(n, reason) for n, reason in self._write_lines(lines) if n < count]
+        if not refused:
+            return []
+        everything = [
+            (sensor, time_ns, value)
+            for sensor, batch in readings.items()
+            for time_ns, value in zip(batch.times_ns.tolist(), batch.values.tolist(), strict=True)
+        ]
+        return [Refused(*everything[n], f"InfluxDB refused it: {why}") for n, why in refused]
+
+    def read_readings(self, sensors: Sequence[str], period: Period) -> dict[str, Readings]:
+        found = dict.fromkeys(sensors, NO_READINGS)
+        for (sensor,), rows in self._select(READING, '"value"', period, {"sensor": sensors}):
+            times = np.fromiter(map(itemgetter(0), rows), np.int64, len(rows))
+            values = np.fromiter(map(itemgetter(1), rows), np.float64, len(rows))
+            if (earlier := found[sensor]).size:
+                times = np.concatenate([earlier.times_ns, times])
+                values = np.concatenate([earlier.values, values])
+            found[sensor] = Readings(times, values)
+        return found
+
+    def extents(self, sensors: Sequence[str], period: Period = ALL_TIME) -> dict[str, Extent]:
+        where = {"sensor": sensors}
+        firsts: dict[str, int] = {}
+        for (sensor,), rows in self._select(READING, 'first("value")', period, where):
+            firsts.setdefault(sensor, rows[0][0])
+        return {
+            sensor: Extent(firsts.get(sensor, rows[0][0]), rows[0][0], float(rows[0][1]))
+            for (sensor,), rows in self._select(READING, 'last("value")', period, where)
+        }
+
+    def write(self, table: Table, rows: Iterable[Row]) -> None:
+        by_key = {_key(table, row): row for row in rows}
+        self._remove_outdated(table, by_key)
+        lines = list(filter(None, (influxql.line(table, row) for row in by_key.values())))
+        if refused := self._write_lines(lines):
+            log.warning("InfluxDB refused %d %s rows: %s", len(refused), table.name, refused[0][1])
+
+    def read(
+        self, table: Table, period: Period = ALL_TIME, where: Where | None = None
+    ) -> list[Row]:
+        return sorted(self._rows(table, period, where), key=lambda row: _key(table, row))
+
+    def latest(
+        self, table: Table, period: Period = ALL_TIME, where: Where | None = None
+    ) -> list[Row]:
+        rows = self._rows(table, period, where, "ORDER BY time DESC LIMIT 1")
+        newest = {_key(table, row)[0]: row for row in rows}
+        return [newest[tags] for tags in sorted(newest)]
+
+    def forget(self, table: Table, period: Period) -> None:
+        if table is not READING:
+            self._delete([f"DELETE FROM {identifier(table.name)} WHERE {within(period)}"])
+
+    def describe(self) -> str:
+        self._is_prepared = False
+        self._prepare()
+        settings = self._settings
+        return f"InfluxDB {self._http.version} at {settings.url}, database '{settings.database}'"
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _prepare(self) -> None:
+        """Create the database if need be, and check the version of what it holds."""
+        if self._is_prepared:
+            return
+        try:
+            (found,) = self._http.query(f'SELECT max("version") FROM {identifier(FORMAT.name)}')
+        except DatabaseMissingError as missing:
+            try:
+                self._http.query(f"CREATE DATABASE {identifier(self._settings.database)}")
+            except UnavailableError:
+                raise missing from None
+            found = []
+        if found and (version := found[0]["values"][0][1]) > FORMAT_VERSION:
+            raise newer_format(f"Database '{self._settings.database}'", version, FORMAT_VERSION)
+        if not found:
+            # Stamped now, and again whenever it is missing, since retention may remove it.
+            stamp = influxql.line(FORMAT, {"time": datetime.now(UTC), "version": FORMAT_VERSION})
+            with suppress(BatchRefusedError):
+                self._http.write([stamp or ""])
+        self._is_prepared = True
+
+    def _write_lines(self, lines: list[str]) -> list[tuple[int, str]]:
+        """Write all that can be written. Returns the position and reason of each other line."""
+        refused = []
+        for start in range(0, len(lines), _LINES_PER_REQUEST):
+            self._prepare()
+            refused += self._write_halving(lines[start : start + _LINES_PER_REQUEST], start)
+        return refused
+
+    def _write_halving(self, lines: list[str], position: int) -> list[tuple[int, str]]:
+        # Version 1 keeps the good lines of a bad batch and later ones may not. Halving finds the
+        # bad ones under both, and writing a good line twice changes nothing.
+        try:
+            self._http.write(lines)
+        except DatabaseMissingError:
+            self._is_prepared = False
+            raise
+        except BatchRefusedError as error:
+            if len(lines) == 1 or str(error).endswith(f"dropped={len(lines)}"):
+                return [(position + n, str(error)) for n in range(len(lines))]
+            half = len(lines) // 2
+            return [
+                *self._write_halving(lines[:half], position),
+                *self._write_halving(lines[half:], position + half),
+            ]
+        return []
+
+    def _remove_outdated(self, table: Table, rows: dict[tuple[_Tags, int], Row]) -> None:
+        """InfluxDB merges a point into the old one, so a field now unknown would live on."""
+        known = {key: table.known_fields(row) for key, row in rows.items()}
+        partial = {key: fields for key, fields in known.items() if len(fields) < len(table.fields)}
+        if not partial:
+            return
+        times = [time_ns for _, time_ns in partial]
+        span = Period(from_ns(min(times)), from_ns(max(times) + 1000))
+        where = {tag: sorted({tags[n] for tags, _ in partial}) for n, tag in enumerate(table.tags)}
+        statements = []
+        for old in self._rows(table, span, dict(list(where.items())[:1])):
+            tags, time_ns = key = _key(table, old)
+            if key in partial and table.known_fields(old).keys() - partial[key].keys():
+                match = [tag_is(tag, [value]) for tag, value in zip(table.tags, tags, strict=True)]
+                condition = " AND ".join([*match, f"time = {time_ns}"])
+                statements.append(f"DELETE FROM {identifier(table.name)} WHERE {condition}")
+        self._delete(statements)
+
+    def _delete(self, statements: list[str]) -> None:
+        self._prepare()
+        if self._http.version.lstrip("v").startswith("3"):
+            return  # it has no DELETE
+        for start in range(0, len(statements), _STATEMENTS_PER_REQUEST):
+            self._http.query(*statements[start : start + _STATEMENTS_PER_REQUEST])
+
+    def _rows(
+        self, table: Table, period: Period, where: Where | None, order: str = ""
+    ) -> Iterator[Row]:
+        fields = ",".join(map(identifier, table.fields))
+        kinds = list(table.fields.items())
+        for tags, rows in self._select(table, fields, period, where, order):
+            named_tags = dict(zip(table.tags, tags, strict=True))
+            for time_ns, *values in rows:
+                row: Row = {"time": from_ns(time_ns), **named_tags}
+                for (name, kind), value in zip(kinds, values, strict=True):
+                    row[name] = None if value is None else kind(value)
+                yield row
+
+    def _select(
+        self, table: Table, fields: str, period: Period, where: Where | None, order: str = ""
+    ) -> Iterator[tuple[_Tags, list[list[Any]]]]:
+        """Tags and rows of each series; a series may come in pieces, oldest first."""
+        self._prepare()
+        grouping = f"GROUP BY {','.join(map(identifier, table.tags))}" if table.tags else ""
+        statements = [
+            f"SELECT {fields} FROM {identifier(table.name)} "
+            f"WHERE {' AND '.join([within(piece), *tests])} {grouping} {order}"
+            for piece in self._pieces(period)
+            for tests in _tag_tests(where or {})
+        ]
+        for start in range(0, len(statements), _STATEMENTS_PER_REQUEST):
+            for result in self._http.query(*statements[start : start + _STATEMENTS_PER_REQUEST]):
+                for series in result:
+                    tags = tuple(from_tag_value(series["tags"][tag]) for tag in table.tags)
+                    yield tags, series["values"]
+
+    def _pieces(self, period: Period) -> list[Period]:
+        if (longest := self._settings.max_query_span) is None:
+            return [period]
+        tomorrow = from_ns(time.time_ns()) + timedelta(days=1)
+        return Period(max(period.start, _EARLIEST_READING), min(period.end, tomorrow)).split(
+            longest
+        )
+
+
+def _key(table: Table, row: Row) -> tuple[_Tags, int]:
+    return tuple(row[tag] for tag in table.tags), to_ns(row["time"])
+
+
+def _tag_tests(where: Where) -> list[list[str]]:
+    """Conditions on tags, as one list per statement."""
+    statements: list[list[str]] = [[]]
+    for tag, given in where.items():
+        values = [given] if isinstance(given, str) else list(dict.fromkeys(given))
+        tests = [
+            tag_is(tag, values[start : start + _VALUES_PER_STATEMENT])
+            for start in range(0, len(values), _VALUES_PER_STATEMENT)
+        ]
+        statements = [[*earlier, test] for earlier in statements for test in tests]
+    return statements

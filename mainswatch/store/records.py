@@ -1,0 +1,75 @@
+"""What goes into and comes out of a time-series store."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Row = dict[str, Any]
+"""A result: `time` as an aware datetime, the table's tags and its fields. Unknown is None."""
+
+Where = Mapping[str, str | Sequence[str]]
+"""Tag values to match; a sequence matches any of its members."""
+
+
+class Readings(NamedTuple):
+    """One sensor's readings in its stored unit. Read from a store, they are in time order."""
+
+    times_ns: NDArray[np.int64]
+    values: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, times_ns: Any, values: Any) -> "Readings":
+        return cls(np.asarray(times_ns, dtype=np.int64), np.asarray(values, dtype=np.float64))
+
+    @property
+    def size(self) -> int:
+        return len(self.times_ns)
+
+
+NO_READINGS = Readings.of([], [])
+
+
+class Extent(NamedTuple):
+    """A sensor's first and last reading."""
+
+    first_ns: int
+    last_ns: int
+    last_value: float
+
+
+class Refused(NamedTuple):
+    """A reading that the store will never take, and why."""
+
+    sensor: str
+    time_ns: int
+    value: float
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A kind of result. A row is identified by its time and tags; writing it again replaces it.
+
+    Fields are float, int or str. Once released a field keeps its name and type; new ones may
+    be added.
+    """
+
+    name: str
+    tags: tuple[str, ...]
+    fields: Mapping[str, type]
+
+    def known_fields(self, row: Row) -> dict[str, Any]:
+        """The row's fields as their declared types, less those that are None or not finite."""
+        known = {}
+        for name, value in row.items():
+            kind = self.fields.get(name)
+            if kind is None:
+                if name != "time" and name not in self.tags:
+                    raise KeyError(f"table {self.name} has no field {name}")
+            elif value is not None and (kind is str or math.isfinite(value)):
+                known[name] = kind(value)
+        return known

@@ -1,0 +1,124 @@
+"""The interface that both time-series stores implement."""
+
+import json
+import os
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from mainswatch.errors import MainswatchError
+from mainswatch.site.calendar import ALL_TIME, MINUTE_NS, SECOND_NS, Period, from_ns, to_ns
+from mainswatch.store.records import Extent, Readings, Refused, Row, Table, Where
+from mainswatch.store.tables.core import ARRIVAL
+
+LATE_AFTER_NS = 2 * MINUTE_NS
+# Keeps an arrival row under InfluxDB's 64 kB limit for a text field.
+_ARRIVAL_BYTES = 40_000
+
+
+class Arrival(NamedTuple):
+    """Readings that were already old when they were stored: (first, last) time by sensor."""
+
+    stored_ns: int
+    spans_ns: dict[str, tuple[int, int]]
+
+
+class SeriesStore(ABC):
+    """Readings and results over time. Safe to share between threads.
+
+    Every method raises UnavailableError when the store cannot be reached or written.
+    """
+
+    def write_readings(self, readings: Mapping[str, Readings]) -> list[Refused]:
+        """Store finite readings durably; the same sensor and time replaces the older value.
+
+        Returns those that the store will never take. All others are stored.
+        """
+        readings = {sensor: batch for sensor, batch in readings.items() if batch.size}
+        return self._write_readings(readings, _arrival_rows(readings)) if readings else []
+
+    def arrivals(self, period: Period) -> list[Arrival]:
+        """The late readings that were stored during `period`."""
+        return [
+            Arrival(
+                to_ns(row["time"]),
+                {
+                    sensor: (first * SECOND_NS, last * SECOND_NS)
+                    for sensor, (first, last) in json.loads(row["spans"]).items()
+                },
+            )
+            for row in self.read(ARRIVAL, period)
+        ]
+
+    @abstractmethod
+    def _write_readings(
+        self, readings: Mapping[str, Readings], arrivals: list[Row]
+    ) -> list[Refused]:
+        """Store the readings, then the arrival rows."""
+
+    @abstractmethod
+    def read_readings(self, sensors: Sequence[str], period: Period) -> dict[str, Readings]:
+        """Each named sensor's readings, empty where it has none. Ask for many sensors at once."""
+
+    @abstractmethod
+    def extents(self, sensors: Sequence[str], period: Period = ALL_TIME) -> dict[str, Extent]:
+        """The first and last reading within `period` of each named sensor that has any."""
+
+    @abstractmethod
+    def write(self, table: Table, rows: Iterable[Row]) -> None:
+        """Store results, each replacing whole the row with its time and tags."""
+
+    @abstractmethod
+    def read(
+        self, table: Table, period: Period = ALL_TIME, where: Where | None = None
+    ) -> list[Row]:
+        """Rows with every tag and field, ordered by tags, then time."""
+
+    @abstractmethod
+    def latest(
+        self, table: Table, period: Period = ALL_TIME, where: Where | None = None
+    ) -> list[Row]:
+        """The newest row within `period` of each combination of tags, ordered by tags."""
+
+    @abstractmethod
+    def forget(self, table: Table, period: Period) -> None:
+        """Remove results. Readings are never removed."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Reach the store, and say in a line what it is."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+def newer_format(what: object, found: int, known: int) -> MainswatchError:
+    return MainswatchError(
+        f"{what} was written by a newer Mainswatch (format {found}; this one knows up to "
+        f"{known}). Upgrade Mainswatch. Nothing was changed."
+    )
+
+
+def _arrival_rows(readings: Mapping[str, Readings]) -> list[Row]:
+    now_ns = time.time_ns()
+    groups: list[dict[str, tuple[int, int]]] = []
+    room = 0
+    for sensor, batch in readings.items():
+        times = batch.times_ns
+        first, last = (times[0], times[0]) if len(times) == 1 else (times.min(), times.max())
+        if first < now_ns - LATE_AFTER_NS:
+            if room <= 0:
+                groups.append({})
+                room = _ARRIVAL_BYTES
+            groups[-1][sensor] = (int(first) // SECOND_NS, -(-int(last) // SECOND_NS))
+            room -= 4 * len(sensor) + 32
+    # The writer tag keeps both rows when two processes write in the same microsecond.
+    return [
+        {
+            "time": from_ns(now_ns + 1000 * n),
+            "writer": str(os.getpid() % 64),
+            "spans": json.dumps(spans, ensure_ascii=False, separators=(",", ":")),
+        }
+        for n, spans in enumerate(groups)
+    ]

@@ -1,0 +1,165 @@
+"""The embedded time-series store."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, repeat
+from pathlib import Path
+
+import numpy as np
+
+from mainswatch.site.calendar import ALL_TIME, Period, from_ns, to_ns
+from mainswatch.store.database import Database, Schema
+from mainswatch.store.records import Extent, Readings, Refused, Row, Table, Where
+from mainswatch.store.series import SeriesStore
+from mainswatch.store.tables.core import ARRIVAL, READING
+
+# A series is one table name with one combination of tags, as in InfluxDB.
+_SCHEMA = Schema(
+    "series",
+    (
+        """
+        CREATE TABLE series (id INTEGER PRIMARY KEY, name TEXT NOT NULL, tags TEXT NOT NULL,
+            UNIQUE (name, tags));
+        CREATE TABLE reading (series INTEGER, time_ns INTEGER, value REAL NOT NULL,
+            PRIMARY KEY (series, time_ns)) WITHOUT ROWID;
+        CREATE TABLE result (series INTEGER, time_ns INTEGER, fields TEXT NOT NULL,
+            PRIMARY KEY (series, time_ns)) WITHOUT ROWID
+        """,
+    ),
+)
+_WITHIN = "WHERE series = ? AND time_ns >= ? AND time_ns < ?"
+_READING_DTYPE = np.dtype([("time_ns", np.int64), ("value", np.float64)])
+_to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+_Tags = tuple[str, ...]
+
+
+class SqliteStore(SeriesStore):
+    def __init__(self, path: Path) -> None:
+        self._database = Database(path)
+        # Series are never removed or renumbered, so what was committed can be remembered.
+        self._series: dict[str, dict[_Tags, int]] = {}
+        self._highest_id = 0
+
+    def _write_readings(
+        self, readings: Mapping[str, Readings], arrivals: list[Row]
+    ) -> list[Refused]:
+        ids = self._ids(READING, {(sensor,) for sensor in readings})
+        results = self._result_values(ARRIVAL, arrivals)
+        with self._database.transaction(_SCHEMA) as connection:
+            connection.executemany(
+                "REPLACE INTO reading VALUES (?, ?, ?)",
+                chain.from_iterable(
+                    zip(repeat(ids[sensor,]), batch.times_ns.tolist(), batch.values.tolist())
+                    for sensor, batch in readings.items()
+                ),
+            )
+            connection.executemany("REPLACE INTO result VALUES (?, ?, ?)", results)
+        return []
+
+    def read_readings(self, sensors: Sequence[str], period: Period) -> dict[str, Readings]:
+        found = {}
+        with self._database.reading(_SCHEMA) as connection:
+            ids = self._known(connection, READING)
+            for sensor in sensors:
+                cursor = connection.execute(
+                    f"SELECT time_ns, value FROM reading {_WITHIN} ORDER BY time_ns",
+                    (ids.get((sensor,)), period.start_ns, period.end_ns),
+                )
+                pairs = np.fromiter(cursor, _READING_DTYPE)
+                found[sensor] = Readings(pairs["time_ns"].copy(), pairs["value"].copy())
+        return found
+
+    def extents(self, sensors: Sequence[str], period: Period = ALL_TIME) -> dict[str, Extent]:
+        found = {}
+        select = f"SELECT time_ns, value FROM reading {_WITHIN} ORDER BY time_ns"
+        with self._database.reading(_SCHEMA) as connection:
+            ids = self._known(connection, READING)
+            for sensor in sensors:
+                within = (ids.get((sensor,)), period.start_ns, period.end_ns)
+                if first := connection.execute(f"{select} LIMIT 1", within).fetchone():
+                    last = connection.execute(f"{select} DESC LIMIT 1", within).fetchone()
+                    found[sensor] = Extent(first[0], *last)
+        return found
+
+    def write(self, table: Table, rows: Iterable[Row]) -> None:
+        if values := self._result_values(table, list(rows)):
+            with self._database.transaction(_SCHEMA) as connection:
+                connection.executemany("REPLACE INTO result VALUES (?, ?, ?)", values)
+
+    def read(
+        self, table: Table, period: Period = ALL_TIME, where: Where | None = None
+    ) -> list[Row]:
+        return self._rows(table, period, where, "ORDER BY time_ns")
+
+    def latest(
+        self, table: Table, period: Period = ALL_TIME, where: Where | None = None
+    ) -> list[Row]:
+        return self._rows(table, period, where, "ORDER BY time_ns DESC LIMIT 1")
+
+    def forget(self, table: Table, period: Period) -> None:
+        with self._database.reading(_SCHEMA) as connection:
+            ids = list(self._known(connection, table).values())
+        with self._database.transaction(_SCHEMA) as connection:
+            connection.executemany(
+                f"DELETE FROM result {_WITHIN}",
+                [(series, period.start_ns, period.end_ns) for series in ids],
+            )
+
+    def describe(self) -> str:
+        with self._database.transaction(_SCHEMA):
+            return f"embedded store {self._database.path}"
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _rows(self, table: Table, period: Period, where: Where | None, order: str) -> list[Row]:
+        wanted = [
+            (table.tags.index(tag), {value} if isinstance(value, str) else set(value))
+            for tag, value in (where or {}).items()
+        ]
+        rows = []
+        with self._database.reading(_SCHEMA) as connection:
+            known = list(self._known(connection, table).items())
+            chosen = [item for item in known if all(item[0][n] in any_of for n, any_of in wanted)]
+            for tags, series in sorted(chosen):
+                blank = dict(zip(table.tags, tags, strict=True)) | dict.fromkeys(table.fields)
+                cursor = connection.execute(
+                    f"SELECT time_ns, fields FROM result {_WITHIN} {order}",
+                    (series, period.start_ns, period.end_ns),
+                )
+                for time_ns, fields in cursor:
+                    if fields != "{}":
+                        rows.append({"time": from_ns(time_ns), **blank, **json.loads(fields)})
+        return rows
+
+    def _result_values(self, table: Table, rows: list[Row]) -> list[tuple[int, int, str]]:
+        tags = [tuple(row[tag] for tag in table.tags) for row in rows]
+        ids = self._ids(table, set(tags))
+        return [
+            (ids[key], to_ns(row["time"]), _to_json(table.known_fields(row)))
+            for key, row in zip(tags, rows, strict=True)
+        ]
+
+    def _ids(self, table: Table, wanted: set[_Tags]) -> dict[_Tags, int]:
+        ids = self._series.setdefault(table.name, {})
+        if missing := [tags for tags in wanted if tags not in ids]:
+            with self._database.transaction(_SCHEMA) as connection:
+                connection.executemany(
+                    "INSERT OR IGNORE INTO series (name, tags) VALUES (?, ?)",
+                    [(table.name, _to_json(tags)) for tags in sorted(missing)],
+                )
+            with self._database.reading(_SCHEMA) as connection:
+                self._known(connection, table)
+        return ids
+
+    def _known(self, connection: sqlite3.Connection, table: Table) -> dict[_Tags, int]:
+        """The table's series, with those that other processes have added since we looked."""
+        added = connection.execute(
+            "SELECT id, name, tags FROM series WHERE id > ? ORDER BY id", [self._highest_id]
+        )
+        for series, name, tags in added.fetchall():
+            self._series.setdefault(name, {})[tuple(json.loads(tags))] = series
+            self._highest_id = series
+        return self._series.setdefault(table.name, {})

@@ -1,0 +1,45 @@
+"""Everything that one site has stored."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from mainswatch.site.settings import Site
+from mainswatch.store.database import Database
+from mainswatch.store.series import SeriesStore
+
+SERIES_FILE = "series.sqlite"
+STATE_FILE = "state.sqlite"
+
+
+@dataclass(frozen=True)
+class Store:
+    """Time series, and working state such as alarms, the job ledger and the outbox."""
+
+    series: SeriesStore
+    state: Database
+    quiet: bool = False
+    """True while history is being worked through: nobody is told of the alarms found."""
+
+    def close(self) -> None:
+        self.series.close()
+        self.state.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def open_store(site: Site) -> Store:
+    """The site's store. Nothing is reached or created until it is first used."""
+    series: SeriesStore
+    if site.influxdb is None:
+        from mainswatch.store.sqlite import SqliteStore
+
+        series = SqliteStore(site.data_dir / SERIES_FILE)
+    else:
+        from mainswatch.store.influx import InfluxStore
+
+        series = InfluxStore(site.influxdb)
+    return Store(series, Database(site.data_dir / STATE_FILE))

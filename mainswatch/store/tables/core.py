@@ -1,0 +1,17 @@
+"""Raw readings, and the store's own bookkeeping."""
+
+from mainswatch.store.records import Table
+
+FORMAT_VERSION = 1
+
+# In the stored unit of the sensor's kind.
+READING = Table("reading", tags=("sensor",), fields={"value": float})
+
+# Written with readings that are already old, so that jobs on any machine learn of them.
+# `spans` is JSON: {sensor: [first, last]} in seconds since 1970.
+ARRIVAL = Table("arrival", tags=("writer",), fields={"spans": str})
+
+FORMAT = Table("mainswatch_format", tags=(), fields={"version": int})
+
+# One row per run of a job; `ok` is 1 or 0.
+JOB_RUN = Table("job_run", tags=("job",), fields={"seconds": float, "ok": int, "error": str})

@@ -1,0 +1,115 @@
+"""What both time-series stores must do alike."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mainswatch.site.calendar import ALL_TIME, Period, to_ns
+from mainswatch.store import Readings, open_store
+from mainswatch.store.records import Table
+from mainswatch.store.tables.core import READING
+from tests.support.sites import regular, write_site
+
+START = datetime(2026, 3, 1, tzinfo=UTC)
+HOUR = timedelta(hours=1)
+RESULT = Table("result", ("zone", "kind"), {"size": float, "count": int, "note": str})
+
+
+@pytest.fixture
+def series(tmp_path, store_settings):
+    with open_store(write_site(tmp_path, store_settings)) as store:
+        yield store.series
+
+
+def row(hours=0, zone="a", kind="x", size=None, count=None, note=None):
+    time = START + hours * HOUR
+    return {"time": time, "zone": zone, "kind": kind, "size": size, "count": count, "note": note}
+
+
+def test_readings_come_back_exact_and_in_order(series):
+    times = [to_ns(START) + 7, to_ns(START) + 1, to_ns(START) + 3]
+    assert series.write_readings({"q": Readings.of(times, [0.1 + 0.2, -4, 1e-9])}) == []
+    found = series.read_readings(["q", "absent"], ALL_TIME)
+    assert found["q"].times_ns.tolist() == sorted(times)
+    assert found["q"].values.tolist() == [-4, 1e-9, 0.1 + 0.2]
+    assert found["absent"].size == 0
+
+
+def test_a_period_includes_its_start_but_not_its_end(series):
+    series.write_readings({"q": regular(START, 3600, [1, 2, 3, 4])})
+    found = series.read_readings(["q"], Period(START + HOUR, START + 3 * HOUR))
+    assert found["q"].values.tolist() == [2, 3]
+
+
+def test_the_same_time_is_stored_once(series):
+    for values in ([1, 2], [1, 5]):
+        series.write_readings({"q": regular(START, 60, values)})
+    assert series.read_readings(["q"], ALL_TIME)["q"].values.tolist() == [1, 5]
+
+
+def test_many_sensors_at_once(series):
+    names = [f"s{n}" for n in range(1100)]
+    series.write_readings({name: regular(START, 60, [n, n]) for n, name in enumerate(names)})
+    found = series.read_readings(names[1:], ALL_TIME)
+    assert [found[name].values.tolist() for name in found] == [[n, n] for n in range(1, 1100)]
+
+
+def test_extents(series):
+    series.write_readings({"q": regular(START, 86400 * 5, [1, 2, 3])})
+    last = to_ns(START + timedelta(days=10))
+    assert series.extents(["q", "absent"]) == {"q": (to_ns(START), last, 3)}
+    assert series.extents(["q"], Period(START, START + timedelta(days=6)))["q"].last_value == 2
+
+
+def test_only_late_readings_leave_an_arrival(series):
+    now = datetime.now(UTC)
+    series.write_readings({"old": regular(START, 60, [1, 2]), "new": regular(now, 1, [1])})
+    (arrival,) = series.arrivals(Period(now - HOUR, now + HOUR))
+    assert arrival.spans_ns == {"old": (to_ns(START), to_ns(START + timedelta(minutes=1)))}
+
+
+def test_results_keep_types_and_nulls(series):
+    rows = [row(0, size=2.0, count=3, note="ok"), row(1, count=0), row(0, "b", size=-1.5)]
+    series.write(RESULT, [*reversed(rows), row(2, size=np.nan)])
+    found = series.read(RESULT)
+    assert found == rows
+    assert type(found[0]["size"]) is float
+
+
+def test_a_rewritten_result_loses_what_is_no_longer_known(series):
+    series.write(RESULT, [row(size=1.0, note="ok"), row(1, size=2.0), row(zone="b", size=3.0)])
+    series.write(RESULT, [row(note="suspect")])
+    assert series.read(RESULT) == [row(note="suspect"), row(1, size=2.0), row(zone="b", size=3.0)]
+
+
+def test_where_and_latest(series):
+    series.write(RESULT, [row(h, zone, size=float(h)) for zone in "abc" for h in (0, 1, 400)])
+    series.write(RESULT, [row(500, note="newest")])
+    assert len(series.read(RESULT, where={"zone": ["a", "c"], "kind": "x"})) == 7
+    assert series.read(RESULT, where={"zone": []}) == []
+    assert series.latest(RESULT, where={"zone": ["a", "b"]}) == [
+        row(500, note="newest"),
+        row(400, "b", size=400.0),
+    ]
+    assert [r["size"] for r in series.latest(RESULT, Period(START, START + 2 * HOUR))] == [1.0] * 3
+
+
+def test_results_can_be_forgotten_but_readings_cannot(series):
+    series.write(RESULT, [row(0, size=1.0), row(1, size=2.0)])
+    series.write_readings({"q": regular(START, 60, [1])})
+    series.forget(RESULT, Period(START, START + HOUR))
+    series.forget(READING, ALL_TIME)
+    assert series.read(RESULT) == [row(1, size=2.0)]
+    assert series.read_readings(["q"], ALL_TIME)["q"].size == 1
+
+
+AWKWARD = st.text(st.sampled_from("ař 水,=\"'\\%5C0A\n\t#;$<"), max_size=8)
+
+
+@given(zone=AWKWARD, note=AWKWARD)
+def test_any_text_survives(series, zone, note):
+    series.write(RESULT, [row(zone=zone, size=1.0, count=1, note=note)])
+    assert series.read(RESULT, where={"zone": zone}) == [row(0, zone, "x", 1.0, 1, note)]
