@@ -1,0 +1,62 @@
+"""Gathers the commands, and turns errors into a sentence and an exit code."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mainswatch import __version__
+from mainswatch.cli import commands
+from mainswatch.cli.options import SiteOption
+from mainswatch.cli.output import note
+from mainswatch.errors import InputError, MainswatchError
+
+_PATH_MISTAKES = (FileNotFoundError, IsADirectoryError, NotADirectoryError, FileExistsError)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"mainswatch {__version__}")
+        raise typer.Exit
+
+
+def _before_any_command(
+    site_file: SiteOption = None,
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Open monitoring for drinking-water networks. Try 'mainswatch demo'."""
+    if site_file:
+        os.environ["MAINSWATCH_SITE"] = str(Path(site_file).absolute())
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_before_any_command,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(arguments, prog_name="mainswatch")
+    except MainswatchError as error:
+        note(f"Error: {error}")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        note(f"Error: {place}{error.strerror or error}.")
+        sys.exit(InputError.exit_code if isinstance(error, _PATH_MISTAKES) else 1)

@@ -1,0 +1,51 @@
+"""Every job, in the order in which they run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Literal
+
+from mainswatch.site.calendar import Period
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+
+Lane = Literal["watch", "model"]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A function of (site, store, period) that does what falls due during the period.
+
+    The period's end is its "now": it reads no clock and no later reading. The period is a minute
+    when live and may be years in a backfill, with the same results. Running it again is harmless.
+    """
+
+    name: str
+    # Named, not imported, so that a site without a model never loads the engine.
+    function: str
+    lane: Lane = "watch"
+    applies: Callable[[Site], object] = lambda site: True
+    # False for a job that describes only the present, and so has no history to fill.
+    has_history: bool = True
+
+    def run(self, site: Site, store: Store, period: Period) -> None:
+        module, _, name = self.function.partition(":")
+        getattr(import_module(f"mainswatch.jobs.{module}"), name)(site, store, period)
+
+
+def _has_model(site: Site) -> bool:
+    return site.model is not None
+
+
+JOBS = (
+    Job("sensors", "sensors.job:watch_sensors", applies=lambda site: site.sensors),
+    Job("night", "night.job:analyse_due_nights", applies=lambda site: site.zones),
+    Job("leaks", "leaks.job:watch_leaks", applies=lambda site: site.zones),
+    Job("pressure", "pressure.job:watch_pressure", applies=lambda site: site.sensors),
+    Job("turbines", "turbines.job:watch_turbines", applies=lambda site: site.turbines),
+    Job("replay", "replay.job:replay_model", "model", _has_model),
+    Job("locate", "locate.job:locate_leaks", "model", _has_model),
+    Job("outlook", "replay.outlook:look_ahead", "model", _has_model, has_history=False),
+    Job("status", "status.job:write_status", has_history=False),
+    Job("report", "report.job:queue_due_report", has_history=False),
+)

@@ -1,0 +1,88 @@
+"""Where heavy work runs: this machine's cores, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from mainswatch.errors import MainswatchError, UnavailableError
+from mainswatch.site.settings import Site
+
+
+class InlineExecutor(Executor):
+    """Runs each task at once, for work too small to be worth starting a process."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@contextmanager
+def open_executor(site: Site | None, *, heavy: bool = True) -> Iterator[Executor]:
+    """An executor for module-level functions whose arguments hold all that they need.
+
+    Workers may be on other machines: they see neither the store nor any file. Pass
+    `heavy=False` for work of a few seconds, which stays in this process unless there is a cluster.
+    """
+    if site and site.cluster.scheduler:
+        with _dask_executor(site.cluster.scheduler) as executor:
+            yield executor
+        return
+    workers = (site and site.cluster.workers) or os.cpu_count() or 1
+    if workers == 1 or not heavy:
+        yield InlineExecutor()
+        return
+    pool = process_pool(workers)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def process_pool(workers: int) -> ProcessPoolExecutor:
+    """Fresh processes, which end when this one does, however it ends."""
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+
+
+def _follow_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # One core each: numpy's own threads would only fight the other workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+@contextmanager
+def _dask_executor(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise MainswatchError(
+            "cluster.scheduler needs Dask. Install Mainswatch with its extra: pip install '.[dask]'"
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UnavailableError(
+            f"The Dask scheduler at {address} cannot be reached. "
+            "Start it, or check cluster.scheduler."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=30)
+        except TimeoutError:
+            raise UnavailableError(f"The Dask scheduler at {address} has no worker.") from None
+        yield client.get_executor(pure=False)
