@@ -1,0 +1,1 @@
+"""Readings from CSV and Excel files, as people really bring them."""

@@ -1,0 +1,110 @@
+"""What a cell of a table holds: text, nothing, or a number in one of many spellings."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Cell = str | float
+"""A workbook's numbers stay numbers, so that no decimal mark has to be guessed for them."""
+
+DecimalMark = Literal[".", ","]
+
+_MISSING = frozenset(
+    ["", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "nil"]
+)
+_STATES = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+_GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED: dict[DecimalMark, re.Pattern[str]] = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+def text_of(cell: Cell) -> str:
+    """The cell without padding. A workbook's 101.0 is the name `101`."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    text = cell.strip().strip("\ufeff\u200b")
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def folded(name: str) -> str:
+    """A name without the differences of case, spacing and composition that people overlook."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def is_missing(cell: Cell) -> bool:
+    """Empty, a dash, `NULL`, or one of a spreadsheet's errors such as `#N/A`."""
+    text = text_of(cell).lower()
+    return text in _MISSING or bool(re.fullmatch(r"#[^\d\s]\S*", text))
+
+
+def number_of(cell: Cell, decimal: DecimalMark = ".") -> float | None:
+    """The cell's number, or None. `decimal` decides only what can be read both ways: `1,234`."""
+    if isinstance(cell, float):
+        return cell
+    text = _bare(cell)
+    if _PLAIN.fullmatch(text) and not _EITHER_WAY.fullmatch(text):
+        return float(text.replace(",", "."))
+    if _EITHER_WAY.fullmatch(text) and decimal in text:
+        return float(text.replace(",", "."))
+    for mark, pattern in _GROUPED.items():
+        if pattern.fullmatch(text):
+            return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    return _STATES.get(text.lower())
+
+
+def decimal_marks(cells: Iterable[Cell]) -> tuple[set[DecimalMark], str | None]:
+    """The decimal marks that these cells prove, and one cell that could be read both ways."""
+    proven: set[DecimalMark] = set()
+    doubtful = None
+    for cell in cells:
+        if isinstance(cell, float) or not ("." in cell or "," in cell):
+            continue
+        text = _bare(cell)
+        if _EITHER_WAY.fullmatch(text):
+            doubtful = text if doubtful is None or "," in text else doubtful
+        elif _PLAIN.fullmatch(text):
+            proven.add("," if "," in text else ".")
+        else:
+            proven.update(mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(text))
+    return proven, doubtful
+
+
+def numbers_of(
+    cells: Sequence[Cell], decimal: DecimalMark
+) -> tuple[NDArray[np.float64], list[int]]:
+    """A column as numbers, NaN where there is none, and the positions of unreadable cells."""
+    try:
+        return _plain_numbers(cells, decimal), []
+    except (ValueError, TypeError):
+        pass
+    known = {cell: number_of(cell, decimal) for cell in set(cells)}
+    unreadable = {cell for cell, value in known.items() if value is None and not is_missing(cell)}
+    values = np.array([known[cell] for cell in cells], dtype=np.float64)
+    return values, [n for n, cell in enumerate(cells) if cell in unreadable] if unreadable else []
+
+
+def _plain_numbers(cells: Sequence[Cell], decimal: DecimalMark) -> NDArray[np.float64]:
+    joined = "\n".join(cells)  # type: ignore[arg-type]
+    if "_" in joined or (decimal == "," and "." in joined):
+        raise ValueError("not plain")
+    texts = joined.replace(",", ".").split("\n") if decimal == "," else cells
+    if len(texts) != len(cells):
+        raise ValueError("a cell holds a line break")
+    if "" in texts:
+        texts = [text or math.nan for text in texts]
+    return np.fromiter(map(float, texts), np.float64, len(texts))
+
+
+def _bare(cell: str) -> str:
+    return _GROUPING.sub("", text_of(cell).removeprefix("'").replace("−", "-"))
