@@ -1,0 +1,193 @@
+"""From what jobs find to alarms: one event is one alarm, however often it is reported."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from mainswatch.alerts.mirror import mirror_alarms
+from mainswatch.site.alerts import LEVELS, Severity
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.alarms import Alarm, Alarms, Step
+
+# An open alarm that no job has confirmed for this long does not swallow a new event.
+_PRESUMED_TO_LAST = timedelta(days=2)
+# An unchanged alarm is not written again sooner.
+_CHECK_RECORDED_EVERY = timedelta(hours=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Episode:
+    """Something that was wrong for a time, as a job sees it at its "now"."""
+
+    kind: str
+    subject: str
+    """The id of the zone, sensor, node or turbine."""
+    began: datetime
+    raised: datetime
+    """When the evidence sufficed."""
+    cleared: datetime | None = None
+    severity: Severity = "warning"
+    """`critical` is sent at once by default; the rest wait for the morning report."""
+    message: str
+    """Whole sentences that name the subject and can stand alone in a text message."""
+    zone: str | None = None
+    """By default the subject if it is a zone, or else the first zone of that sensor."""
+    size_lps: float | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further facts as JSON values, put over those that the alarm already has."""
+    event: str = ""
+    """Keeps overlapping events of one kind and subject apart, such as a leak on top of a leak."""
+
+
+def update_alarms(
+    site: Site, store: Store, episodes: Iterable[Episode], now: datetime
+) -> list[Alarm]:
+    """Raise, update or clear an alarm for each episode; returns them in the order of `began`.
+
+    An episode that overlaps a stored alarm of the same kind, subject and event is that alarm. Its
+    `raised` stays and its severity only rises. A report with an earlier `now` than the alarm has
+    already seen, as from a backfill, can only move its beginning back.
+    """
+    episodes = sorted(episodes, key=lambda episode: episode.began)
+    if not episodes:
+        return []
+    alarms = Alarms(store.state)
+    with alarms.transaction():
+        updated = [_apply(site, alarms, episode, now, store.quiet) for episode in episodes]
+    mirror_alarms(store)
+    return updated
+
+
+def clear_alarms(store: Store, ended: Iterable[Alarm], now: datetime) -> None:
+    """End open alarms at `now`. Those that a job has confirmed at a later time stay open."""
+    ids = [alarm.id for alarm in ended]
+    if not ids:
+        return
+    alarms = Alarms(store.state)
+    with alarms.transaction():
+        for alarm in map(alarms.get, ids):
+            if alarm.cleared is None and alarm.checked <= now:
+                alarms.save(replace(alarm, cleared=now, checked=now), [Step(now, "cleared")])
+    mirror_alarms(store)
+
+
+def add_details(store: Store, alarm_id: int, details: Mapping[str, Any]) -> None:
+    """Attach what another job found out. Mail and console show the sentence under `area`."""
+    alarms = Alarms(store.state)
+    with alarms.transaction():
+        alarm = alarms.get(alarm_id)
+        if (merged := {**alarm.details, **_as_stored(details)}) != alarm.details:
+            alarms.save(replace(alarm, details=merged))
+
+
+def _apply(site: Site, alarms: Alarms, episode: Episode, now: datetime, quiet: bool) -> Alarm:
+    related = [
+        alarm
+        for alarm in alarms.not_over_by(episode.kind, episode.subject, episode.began)
+        if alarm.event == episode.event
+    ]
+    same = [alarm for alarm in related if _overlap(alarm, episode, now)]
+    if not same:
+        return _raise(site, alarms, episode, related, now, quiet)
+    # The one that people have seen most lately lives on; the others were parts of it.
+    alarm = max(same, key=lambda alarm: (alarm.checked, alarm.cleared is None, -alarm.id))
+    for part in same:
+        if part is not alarm and (now >= alarm.checked or part.checked <= now):
+            alarms.save(replace(part, merged_into=alarm.id))
+    began = min(episode.began, *(part.began for part in same))
+    if now < alarm.checked:
+        return alarm if began == alarm.began else alarms.save(replace(alarm, began=began))
+    changed, steps = _updated(replace(alarm, began=began), episode, now, quiet)
+    if changed == alarm and (alarm.cleared or now - alarm.checked < _CHECK_RECORDED_EVERY):
+        return alarm
+    return alarms.save(replace(changed, checked=now), steps)
+
+
+def _overlap(alarm: Alarm, episode: Episode, now: datetime) -> bool:
+    alarm_end = alarm.cleared or alarm.checked + _PRESUMED_TO_LAST
+    episode_end = episode.cleared or now
+    return alarm.began == episode.began or (episode.began < alarm_end and alarm.began < episode_end)
+
+
+def _raise(
+    site: Site, alarms: Alarms, episode: Episode, related: list[Alarm], now: datetime, quiet: bool
+) -> Alarm:
+    earlier = [alarm for alarm in related if alarm.began < episode.began]
+    for alarm in earlier:
+        if alarm.cleared is None:
+            step = Step(alarm.checked, "cleared", note="Not confirmed after this time.")
+            alarms.save(replace(alarm, cleared=alarm.checked), [step])
+    # Shelving is there to silence an alarm that comes and goes, so it outlives the alarm.
+    shelves = [alarm.shelved_until for alarm in earlier if alarm.is_shelved(episode.raised)]
+    steps = [Step(episode.raised, "raised")]
+    if episode.cleared:
+        steps.append(Step(episode.cleared, "cleared"))
+    alarm = Alarm(
+        kind=episode.kind,
+        subject=episode.subject,
+        event=episode.event,
+        zone=episode.zone or _zone_of(site, episode.subject),
+        severity=episode.severity,
+        began=episode.began,
+        raised=episode.raised,
+        cleared=episode.cleared,
+        checked=now,
+        news=None if quiet else episode.raised,
+        message=episode.message,
+        size_lps=_size(episode),
+        details=_as_stored(episode.details),
+        shelved_until=max(filter(None, shelves), default=None),
+    )
+    return alarms.save(alarm, steps)
+
+
+def _updated(
+    alarm: Alarm, episode: Episode, now: datetime, quiet: bool
+) -> tuple[Alarm, list[Step]]:
+    steps = []
+    cleared = episode.cleared and max(episode.cleared, alarm.raised)
+    if LEVELS[episode.severity] > LEVELS[alarm.severity]:
+        moment = min(cleared or now, now)
+        steps.append(Step(moment, "escalated", note=f"{alarm.severity} to {episode.severity}"))
+        # What was acknowledged was a lesser matter.
+        alarm = replace(alarm, severity=episode.severity, acknowledged=None, acknowledged_by=None)
+        alarm = replace(alarm, news=None if quiet else moment)
+    if cleared and not alarm.cleared:
+        steps.append(Step(cleared, "cleared"))
+    elif alarm.cleared and not cleared:
+        steps.append(Step(now, "reopened"))
+    size_lps = _size(episode)
+    return replace(
+        alarm,
+        cleared=cleared,
+        message=episode.message,
+        size_lps=alarm.size_lps if size_lps is None else size_lps,
+        details={**alarm.details, **_as_stored(episode.details)},
+    ), steps
+
+
+def _zone_of(site: Site, subject: str) -> str | None:
+    return (
+        subject
+        if subject in site.zones
+        else next(iter(site.zones_of_sensor.get(subject, ())), None)
+    )
+
+
+def _size(episode: Episode) -> float | None:
+    size = episode.size_lps
+    return float(size) if size is not None and math.isfinite(size) else None
+
+
+def _as_stored(details: Mapping[str, Any]) -> dict[str, Any]:
+    """As it will read back, so that an unchanged alarm compares equal."""
+    text = json.dumps(dict(details), default=_as_json)
+    return json.loads(text, parse_constant=lambda _: None)
+
+
+def _as_json(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value.isoformat()

@@ -1,0 +1,197 @@
+"""Alarms and what has happened to each, kept across restarts."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from mainswatch.errors import InputError
+from mainswatch.site.alerts import Severity
+from mainswatch.site.calendar import ALL_TIME, Period, from_ns, to_ns
+from mainswatch.store.database import Database, Schema
+
+# Times are nanoseconds since 1970. `revision` counts changes, `mirrored` is the last one copied
+# to the series store. A row with `merged_into` turned out to be part of that other alarm.
+_SCHEMA = Schema(
+    "alarms",
+    (
+        """
+        CREATE TABLE alarm (id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL,
+            subject TEXT NOT NULL, event TEXT NOT NULL, zone TEXT, severity TEXT NOT NULL,
+            began INTEGER NOT NULL, raised INTEGER NOT NULL, cleared INTEGER,
+            checked INTEGER NOT NULL, news INTEGER, message TEXT NOT NULL, size_lps REAL,
+            details TEXT NOT NULL, acknowledged INTEGER, acknowledged_by TEXT, note TEXT,
+            shelved_until INTEGER, merged_into INTEGER,
+            revision INTEGER NOT NULL DEFAULT 1, mirrored INTEGER NOT NULL DEFAULT 0);
+        CREATE INDEX alarm_subject ON alarm (kind, subject, cleared);
+        CREATE INDEX alarm_cleared ON alarm (cleared);
+        CREATE INDEX alarm_news ON alarm (news) WHERE news IS NOT NULL;
+        CREATE INDEX alarm_unmirrored ON alarm (id) WHERE revision != mirrored;
+        CREATE TABLE alarm_step (alarm INTEGER NOT NULL, time INTEGER NOT NULL,
+            action TEXT NOT NULL, person TEXT, note TEXT);
+        CREATE INDEX alarm_step_alarm ON alarm_step (alarm)
+        """,
+    ),
+)
+_TIMES = ("began", "raised", "cleared", "checked", "news", "acknowledged", "shelved_until")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alarm:
+    id: int = 0
+    kind: str
+    subject: str
+    event: str = ""
+    zone: str | None = None
+    severity: Severity
+    began: datetime
+    raised: datetime
+    cleared: datetime | None = None
+    checked: datetime
+    """The "now" of the latest job that reported on it, to within an hour."""
+    news: datetime | None = None
+    """When it was raised or escalated; None if it was found in history and nobody is to be told."""
+    message: str
+    size_lps: float | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    acknowledged: datetime | None = None
+    acknowledged_by: str | None = None
+    note: str | None = None
+    shelved_until: datetime | None = None
+    merged_into: int | None = None
+
+    def is_shelved(self, now: datetime) -> bool:
+        return self.shelved_until is not None and now < self.shelved_until
+
+    def state(self, now: datetime) -> str:
+        """`open`, `acknowledged`, `shelved` or `cleared`."""
+        if self.cleared:
+            return "cleared"
+        if self.is_shelved(now):
+            return "shelved"
+        return "acknowledged" if self.acknowledged else "open"
+
+
+class Step(NamedTuple):
+    """One line of an alarm's history."""
+
+    time: datetime
+    action: str
+    person: str | None = None
+    note: str | None = None
+
+
+_COLUMNS = tuple(column.name for column in fields(Alarm))
+_WRITTEN = _COLUMNS[1:]
+
+
+class Alarms:
+    """Lists come in the order in which the alarms were raised. Changes go through `alerts.life`."""
+
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def get(self, alarm_id: int) -> Alarm:
+        """InputError if there is none."""
+        found = self._select("id = ?", [alarm_id], merged=True) if 0 < alarm_id < 2**63 else []
+        if not found:
+            raise InputError(f"There is no alarm {alarm_id}. 'mainswatch alerts' lists them.")
+        return self.get(found[0].merged_into) if found[0].merged_into else found[0]
+
+    def open(self, kinds: Sequence[str] = (), subject: str | None = None) -> list[Alarm]:
+        """Those not yet cleared, acknowledged and shelved ones too."""
+        return self._filtered("cleared IS NULL", [], kinds, subject)
+
+    def during(
+        self, period: Period = ALL_TIME, kinds: Sequence[str] = (), subject: str | None = None
+    ) -> list[Alarm]:
+        """Those that stood raised at any time in the period."""
+        condition = "(cleared IS NULL OR cleared >= ?) AND raised < ?"
+        return self._filtered(condition, [period.start_ns, period.end_ns], kinds, subject)
+
+    def not_over_by(self, kind: str, subject: str, moment: datetime) -> list[Alarm]:
+        """Those that are open, or were cleared or are shelved up to `moment` or later."""
+        condition = "(cleared IS NULL OR cleared >= ?1 OR shelved_until >= ?1)"
+        return self._filtered(condition, [to_ns(moment)], [kind], subject)
+
+    def news_since(self, moment: datetime) -> list[Alarm]:
+        return self._select("news >= ?", [to_ns(moment)])
+
+    def history(self, alarm_id: int) -> list[Step]:
+        rows = self._state.query(
+            _SCHEMA,
+            "SELECT time, action, person, note FROM alarm_step WHERE alarm = ? ORDER BY rowid",
+            [alarm_id],
+        )
+        return [Step(from_ns(row[0]), *row[1:]) for row in rows]
+
+    def transaction(self) -> AbstractContextManager[object]:
+        return self._state.transaction(_SCHEMA)
+
+    def save(self, alarm: Alarm, steps: Iterable[Step] = ()) -> Alarm:
+        """Store a new alarm (id 0) or a changed one, and add to its history."""
+        values = [_stored(name, getattr(alarm, name)) for name in _WRITTEN]
+        with self._state.transaction(_SCHEMA) as connection:
+            if alarm.id:
+                changes = ", ".join(f"{name} = ?" for name in _WRITTEN)
+                connection.execute(
+                    f"UPDATE alarm SET {changes}, revision = revision + 1 WHERE id = ?",
+                    [*values, alarm.id],
+                )
+            else:
+                added = connection.execute(
+                    f"INSERT INTO alarm ({', '.join(_WRITTEN)}) VALUES ({_marks(values)})", values
+                )
+                alarm = replace(alarm, id=added.lastrowid or 0)
+            connection.executemany(
+                "INSERT INTO alarm_step VALUES (?, ?, ?, ?, ?)",
+                [(alarm.id, to_ns(step.time), *step[1:]) for step in steps],
+            )
+        return alarm
+
+    def unmirrored(self) -> list[tuple[Alarm, int]]:
+        """Alarms changed since they were last copied to the series store, with their revisions."""
+        rows = self._state.query(_SCHEMA, "SELECT * FROM alarm WHERE revision != mirrored")
+        return [(_alarm(row), row["revision"]) for row in rows]
+
+    def mark_mirrored(self, copied: Iterable[tuple[Alarm, int]]) -> None:
+        with self._state.transaction(_SCHEMA) as connection:
+            connection.executemany(
+                "UPDATE alarm SET mirrored = ? WHERE id = ?",
+                [(revision, alarm.id) for alarm, revision in copied],
+            )
+
+    def _filtered(
+        self, condition: str, values: list[Any], kinds: Sequence[str], subject: str | None
+    ) -> list[Alarm]:
+        if kinds:
+            condition, values = f"{condition} AND kind IN ({_marks(kinds)})", [*values, *kinds]
+        if subject is not None:
+            condition, values = f"{condition} AND subject = ?", [*values, subject]
+        return self._select(condition, values)
+
+    def _select(self, condition: str, values: list[Any], merged: bool = False) -> list[Alarm]:
+        visible = "" if merged else "AND merged_into IS NULL"
+        sql = f"SELECT * FROM alarm WHERE {condition} {visible} ORDER BY raised, id"
+        return [_alarm(row) for row in self._state.query(_SCHEMA, sql, values)]
+
+
+def _marks(values: Sequence[Any]) -> str:
+    return ", ".join("?" * len(values))
+
+
+def _stored(name: str, value: Any) -> Any:
+    if name == "details":
+        return json.dumps(value, ensure_ascii=False)
+    return to_ns(value) if name in _TIMES and value is not None else value
+
+
+def _alarm(row: Any) -> Alarm:
+    values = dict(zip(_COLUMNS, row, strict=False))
+    for name in _TIMES:
+        if values[name] is not None:
+            values[name] = from_ns(values[name])
+    values["details"] = json.loads(values["details"])
+    return Alarm(**values)
