@@ -1,0 +1,86 @@
+"""Night rows for the commands, the report and the console."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, timedelta
+
+from mainswatch.jobs.night.assessing import Assessor
+from mainswatch.jobs.night.measuring import measure_nights, zone_sensors
+from mainswatch.jobs.night.windows import night_windows
+from mainswatch.jobs.readings import recorded_period
+from mainswatch.jobs.signals import load_signals
+from mainswatch.site.calendar import END_OF_TIME, EPOCH, Period
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.records import Row
+from mainswatch.store.tables.night import NIGHT
+
+# These bound the readings that are in memory at once.
+_DAYS_AT_ONCE = 92
+_ZONE_DAYS_AT_ONCE = 5000
+_DAY = timedelta(days=1)
+
+
+def night_rows(
+    site: Site,
+    store: Store,
+    zones: Sequence[str],
+    first_date: date,
+    last_date: date,
+    now: datetime = END_OF_TIME,
+) -> list[Row]:
+    """A row per zone and night, computed from the readings up to `now`; by zone, then date.
+
+    Each has `zone`, `date` (the night's morning) and every field of the night table.
+    """
+    dates = [first_date + n * _DAY for n in range((last_date - first_date).days + 1)]
+    by_zone: dict[str, list[Row]] = {zone: [] for zone in zones}
+    for start in range(0, len(dates), _DAYS_AT_ONCE):
+        piece = dates[start : start + _DAYS_AT_ONCE]
+        count = _ZONE_DAYS_AT_ONCE // (len(piece) + 1)
+        for first in range(0, len(zones), count):
+            for row in _computed(site, store, zones[first : first + count], piece, now):
+                by_zone[row["zone"]].append(row)
+    return [row for rows in by_zone.values() for row in rows]
+
+
+def stored_night_rows(
+    site: Site, store: Store, zones: Sequence[str], first_date: date, last_date: date
+) -> list[Row]:
+    """The same rows as the nightly job stored them; a night that it has not seen has none."""
+    wanted = set(zones)
+    where = None if len(wanted) == len(site.zones) else {"zone": zones}
+    rows = store.series.read(NIGHT, site.calendar.span(first_date, last_date), where)
+    date_of = site.calendar.date_of
+    return [
+        {"zone": row["zone"], "date": date_of(row.pop("time")), **row}
+        for row in rows
+        if row["zone"] in wanted
+    ]
+
+
+def night_rows_within(site: Site, store: Store, zones: Sequence[str], period: Period) -> list[Row]:
+    """The nights of the dates that a user asked for; an open end stops where the readings do."""
+    if period.start == EPOCH or period.end == END_OF_TIME:
+        meters = [meter for zone in zones for meter in site.zones[zone].inflows]
+        if (recorded := recorded_period(store, meters, period)) is None:
+            return []
+        period = Period(
+            recorded.start if period.start == EPOCH else period.start,
+            recorded.end if period.end == END_OF_TIME else period.end,
+        )
+    dates = site.calendar.days(period)
+    return night_rows(site, store, zones, dates[0], dates[-1]) if dates else []
+
+
+def _computed(
+    site: Site, store: Store, zones: Sequence[str], dates: list[date], now: datetime
+) -> Iterator[Row]:
+    days = site.calendar.span(dates[0] - _DAY, dates[-1])
+    sensors = (sensor for zone in zones for sensor in zone_sensors(site.zones[zone]))
+    signals = load_signals(site, store, sensors, Period(days.start, min(days.end, now)))
+    for zone in zones:
+        night, assessor = site.night_of(zone), Assessor(site, zone)
+        windows = night_windows(site.calendar, night, dates)
+        nights = measure_nights(site.zones[zone], night, signals, windows)
+        for day, measured in zip(dates, nights, strict=True):
+            yield {"zone": zone, "date": day, **assessor.fields(measured)}
