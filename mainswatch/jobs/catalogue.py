@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
 from importlib import import_module
 from typing import Literal
 
@@ -11,13 +12,16 @@ from mainswatch.store import Store
 
 Lane = Literal["watch", "model"]
 
+LONGEST_PERIOD = timedelta(days=90)
+
 
 @dataclass(frozen=True)
 class Job:
     """A function of (site, store, period) that does what falls due during the period.
 
     The period's end is its "now": it reads no clock and no later reading. The period is a minute
-    when live and may be years in a backfill, with the same results. Running it again is harmless.
+    when live and up to `LONGEST_PERIOD` in a backfill, with the same results. Running it again
+    is harmless.
     """
 
     name: str
@@ -40,6 +44,7 @@ def _has_model(site: Site) -> bool:
 JOBS = (
     Job("sensors", "sensors.job:watch_sensors", applies=lambda site: site.sensors),
     Job("night", "night.job:analyse_due_nights", applies=lambda site: site.zones),
+    Job("late", "late:rerun_for_late_readings", has_history=False),
     Job("leaks", "leaks.job:watch_leaks", applies=lambda site: site.zones),
     Job("pressure", "pressure.job:watch_pressure", applies=lambda site: site.sensors),
     Job("turbines", "turbines.job:watch_turbines", applies=lambda site: site.turbines),

@@ -49,10 +49,11 @@ def open_executor(site: Site | None, *, heavy: bool = True) -> Iterator[Executor
 
 def process_pool(workers: int) -> ProcessPoolExecutor:
     """Fresh processes, which end when this one does, however it ends."""
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), follow_parent)
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
+    """Call first in a child process: it leaves Ctrl-C to its parent, and ends when that does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # One core each: numpy's own threads would only fight the other workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

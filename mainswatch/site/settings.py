@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from mainswatch.errors import InputError, suggestion
 from mainswatch.site.alerts import Alerts
@@ -14,7 +14,7 @@ from mainswatch.site.console import Console
 from mainswatch.site.demand import Demand
 from mainswatch.site.detection import Detection
 from mainswatch.site.economics import Economics
-from mainswatch.site.fields import Id, Section, SettingError, SitePath, Timezone
+from mainswatch.site.fields import Address, Id, Section, SettingError, SitePath, Timezone
 from mainswatch.site.grafana import Grafana
 from mainswatch.site.influxdb import InfluxDB
 from mainswatch.site.mail import Mail
@@ -93,6 +93,17 @@ class Site(Section):
         return Calendar(
             parse_timezone(self.timezone), self.holidays, frozenset(self.extra_holidays)
         )
+
+    def with_console_at(self, listen: Address) -> "Site":
+        """The console's settings are checked again, since its address decides on a password."""
+        written = {key: getattr(self.console, key) for key in self.console.model_fields_set}
+        try:
+            console = Console.model_validate({**written, "listen": listen})
+        except ValidationError as error:
+            cause = error.errors()[0].get("ctx", {}).get("error", error)
+            key = ".".join(("console", *getattr(cause, "key", ())))
+            raise InputError(f"Cannot listen on {listen}. {key}: {cause}") from None
+        return self.model_copy(update={"console": console})
 
     def night_of(self, zone: str) -> Night:
         return self.zones[zone].night.over(self.night)

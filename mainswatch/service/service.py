@@ -1,0 +1,143 @@
+"""Starting and stopping the roles of one process."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable, Collection
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, Self
+
+from fastapi import FastAPI
+from fastapi.responses import JSONResponse, PlainTextResponse
+
+from mainswatch import __version__
+from mainswatch.errors import InputError, MainswatchError, suggestion
+from mainswatch.service.lock import holding_role
+from mainswatch.service.logs import start_logging
+from mainswatch.service.metrics import job_metrics
+from mainswatch.service.web import WebServer, listening_socket
+from mainswatch.site.fields import Address
+from mainswatch.site.settings import Site
+from mainswatch.store import Store, open_store
+
+if TYPE_CHECKING:
+    from mainswatch.ingest.service import Ingest
+
+log = logging.getLogger(__name__)
+
+ALL_ROLES = ("ingest", "jobs", "console")
+
+
+class Service:
+    """Runs in the background between `start` and `stop`, or inside a `with` block.
+
+    `listen` replaces the site's console.listen. Without the console role, /healthz and /metrics
+    are served only if it is given. `instance` names one of several ingest processes.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        roles: Collection[str] = ALL_ROLES,
+        *,
+        listen: Address | None = None,
+        instance: str = "",
+    ) -> None:
+        for role in roles:
+            if role not in ALL_ROLES:
+                raise InputError(f"There is no role '{role}'.{suggestion(role, ALL_ROLES)}")
+        self.roles = [role for role in ALL_ROLES if role in roles]
+        self.address = listen or (site.console.listen if "console" in roles else None)
+        """Where HTTP is served; once started, with the real port if 0 was asked for."""
+        if listen and "console" in roles:
+            site = site.with_console_at(listen)
+        self.site = site
+        self.ingest: Ingest | None = None
+        self._instance = instance
+        self._running = ExitStack()
+
+    def start(self) -> None:
+        """Raises MainswatchError if a role is taken or a port is in use; then nothing runs."""
+        site = self.site
+        with ExitStack() as started:
+            for role in set(self.roles) - {"ingest"}:  # ingest locks its own spool
+                started.enter_context(holding_role(site.data_dir, role))
+            store = started.enter_context(open_store(site))
+            if "ingest" in self.roles:
+                from mainswatch.ingest.service import Ingest
+
+                self.ingest = Ingest(site, store, self._instance)
+                self.ingest.start()
+                started.callback(self.ingest.stop)
+            if self.address:
+                listener = started.enter_context(listening_socket(self.address))
+                self.address = Address(self.address.host, listener.getsockname()[1])
+                web = WebServer(self._app(store), listener)
+                web.start()
+                started.callback(web.stop)
+            if "jobs" in self.roles:
+                from mainswatch.service.schedule import Schedule
+
+                schedule = Schedule(site, store)
+                schedule.start()
+                started.callback(schedule.stop)
+            self._running = started.pop_all()
+        log.info("Mainswatch %s runs %s for %s", __version__, ", ".join(self.roles), site.name)
+        if self.address:
+            served = "Console" if "console" in self.roles else "/healthz and /metrics"
+            log.info("%s at http://%s", served, self.address)
+
+    def stop(self) -> None:
+        self._running.close()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def _app(self, store: Store) -> FastAPI:
+        if "console" in self.roles:
+            from mainswatch.dashboards.console import create_console
+
+            app = create_console(self.site, store)
+        else:
+            app = FastAPI(openapi_url=None)
+
+        def metrics() -> PlainTextResponse:
+            text = self.ingest.metrics() if self.ingest else ""
+            if "jobs" in self.roles:
+                with suppress(MainswatchError):  # a full disk is when the rest matters most
+                    text += job_metrics(store)
+            return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
+
+        app.add_api_route("/metrics", metrics, include_in_schema=False)
+        app.add_api_route(
+            "/healthz", self._health, methods=["GET", "HEAD"], include_in_schema=False
+        )
+        return app
+
+    def _health(self) -> JSONResponse:
+        status = self.ingest.status() if self.ingest else None
+        is_ready = status is None or status.subscribed
+        problem = status.problem if status else None
+        word = "not subscribed" if not is_ready else "degraded" if problem else "ok"
+        content = {"status": word, "roles": self.roles, "problem": problem}
+        return JSONResponse(content, 200 if is_ready else 503)
+
+
+def run_until_signalled(service: Service, on_started: Callable[[], None] | None = None) -> None:
+    """Log to standard error, and stop cleanly on SIGTERM or Ctrl-C."""
+    start_logging()
+    signalled = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: signalled.set())
+    with service:
+        if on_started:
+            on_started()
+        # With a timeout, since Windows does not interrupt an endless wait.
+        while not signalled.wait(1):
+            pass
+        log.info("Stopping")
+    log.info("Stopped")

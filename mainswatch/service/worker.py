@@ -1,0 +1,89 @@
+"""A lane of jobs in a process of its own: a crash or a long run there cannot hold up ingest."""
+
+import logging
+import multiprocessing
+import threading
+from contextlib import suppress
+from datetime import UTC, datetime
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+
+from mainswatch.errors import MainswatchError
+from mainswatch.jobs.catalogue import Lane
+from mainswatch.jobs.cycle import run_cycle
+from mainswatch.jobs.executor import follow_parent
+from mainswatch.service.logs import start_logging
+from mainswatch.site.settings import Site
+from mainswatch.store import open_store
+
+log = logging.getLogger(__name__)
+
+_STOP_SECONDS = 3
+
+
+class Worker:
+    """The process is started on first use, and again after it dies."""
+
+    def __init__(self, site: Site, lane: Lane) -> None:
+        self._site = site
+        self._lane = lane
+        self._lock = threading.Lock()
+        self._running: tuple[BaseProcess, Connection] | None = None
+        self._is_stopped = False
+
+    @property
+    def pid(self) -> int | None:
+        running = self._running
+        return running[0].pid if running else None
+
+    def run_cycle(self) -> None:
+        """Returns when the cycle is over."""
+        with self._lock:
+            if self._is_stopped:
+                return
+            process, pipe = self._running = self._running or self._started()
+        try:
+            pipe.send(datetime.now(UTC))
+            pipe.recv()
+        except (EOFError, OSError):
+            with self._lock:
+                self._running = None
+                pipe.close()
+                if not self._is_stopped:
+                    process.join(_STOP_SECONDS)
+                    log.error(
+                        "The process of the %s jobs died (exit code %s); a new one takes over",
+                        *(self._lane, process.exitcode),
+                    )
+
+    def stop(self) -> None:
+        """Work that is cut short is not in the ledger, and so is done after the next start."""
+        with self._lock:
+            self._is_stopped = True
+            if self._running:
+                process, _ = self._running
+                process.terminate()
+                process.join(_STOP_SECONDS)
+                process.kill()
+
+    def _started(self) -> tuple[BaseProcess, Connection]:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        level = logging.getLogger("mainswatch").getEffectiveLevel()
+        process = context.Process(target=_serve, args=(self._site, self._lane, theirs, level))
+        process.start()
+        theirs.close()
+        return process, ours
+
+
+def _serve(site: Site, lane: Lane, pipe: Connection, level: int) -> None:
+    follow_parent()
+    start_logging(level)
+    with open_store(site) as store, suppress(EOFError, ConnectionError):
+        while True:
+            now = pipe.recv()
+            try:
+                run_cycle(site, store, lane, now)
+            except MainswatchError as error:
+                log.error("The %s jobs cannot keep their ledger: %s", lane, error)
+            pipe.send(None)
