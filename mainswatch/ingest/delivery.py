@@ -1,0 +1,117 @@
+"""From messages to readings in the store, with a reason for all that does not get there."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mainswatch.ingest.channel import Channel, Taken
+from mainswatch.ingest.payload import parse
+from mainswatch.ingest.scalars import UnreadableError
+from mainswatch.ingest.topics import Routes
+from mainswatch.site.settings import Site
+from mainswatch.store import Readings
+from mainswatch.store.records import Refused
+from mainswatch.store.series import SeriesStore
+from mainswatch.store.spool import Message
+
+log = logging.getLogger(__name__)
+
+_LONGEST_REASON = 1000
+
+
+class Delivered(NamedTuple):
+    stored: int
+    """Readings."""
+    reasons: dict[Message, str]
+    """The messages of which anything was set aside."""
+
+
+class Delivery:
+    """The same messages always give the same readings, so delivering twice is harmless."""
+
+    def __init__(self, site: Site, series: SeriesStore) -> None:
+        self._site = site
+        self._series = series
+        self._routes = Routes(site)
+        self._channels: dict[str, Channel] = {}
+        self._sensors_with_readings: set[str] = set()
+
+    def deliver(self, messages: Sequence[Message]) -> Delivered:
+        """UnavailableError if the store is; then nothing counts as delivered."""
+        times: dict[str, list[int]] = defaultdict(list)
+        values: dict[str, list[float]] = defaultdict(list)
+        retained: dict[str, Taken] = {}
+        problems: dict[Message, list[str]] = defaultdict(list)
+        for message in messages:
+            for sensor, taken in self._read(message, problems):
+                if message.retained and not taken.has_own_time:
+                    retained.setdefault(sensor, taken)
+                else:
+                    times[sensor] += taken.times_ns
+                    values[sensor] += taken.values
+        for sensor in self._without_readings([name for name in retained if name not in times]):
+            times[sensor], values[sensor] = retained[sensor].times_ns, retained[sensor].values
+        refused = self._series.write_readings(
+            {sensor: Readings.of(times[sensor], values[sensor]) for sensor in times}
+        )
+        if refused:
+            self._trace_back(refused, messages, problems)
+        reasons = {
+            message: f"{'; '.join(found)[:_LONGEST_REASON]}." for message, found in problems.items()
+        }
+        return Delivered(sum(map(len, times.values())) - len(refused), reasons)
+
+    def _read(
+        self, message: Message, problems: dict[Message, list[str]]
+    ) -> list[tuple[str, Taken]]:
+        """The sensors that get readings from a message. What is wrong is added to `problems`."""
+        try:
+            channels = self._take(message)
+        except UnreadableError as error:
+            problems[message].append(str(error))
+            return []
+        except Exception as error:  # a fault of ours must not hold up every later message
+            log.exception("Could not read a message on %r", message.topic)
+            problems[message].append(f"Mainswatch failed on this message ({type(error).__name__})")
+            return []
+        for sensor, taken in channels:
+            if taken.set_aside:
+                problems[message].append(f"{sensor}: {taken.problem}")
+        return [channel for channel in channels if channel[1].values]
+
+    def _take(self, message: Message) -> list[tuple[str, Taken]]:
+        if message.size > len(message.payload):
+            raise UnreadableError(
+                f"The message had {message.size:,} bytes, more than mqtt.max_message_kb allowed; "
+                "only its beginning was kept"
+            )
+        if not (sensors := self._routes.sensors(message.topic)):
+            raise UnreadableError("No sensor listens on this topic")
+        document = parse(message.payload)
+        return [(name, self._channel(name).take(document, message.received_ns)) for name in sensors]
+
+    def _channel(self, sensor: str) -> Channel:
+        if sensor not in self._channels:
+            self._channels[sensor] = Channel(self._site, sensor)
+        return self._channels[sensor]
+
+    def _without_readings(self, sensors: list[str]) -> list[str]:
+        """A retained value without a time is of unknown age: worth having only as the first."""
+        if unknown := [sensor for sensor in sensors if sensor not in self._sensors_with_readings]:
+            self._sensors_with_readings.update(self._series.extents(unknown))
+        return [sensor for sensor in unknown if sensor not in self._sensors_with_readings]
+
+    def _trace_back(
+        self,
+        refused: list[Refused],
+        messages: Sequence[Message],
+        problems: dict[Message, list[str]],
+    ) -> None:
+        """Find the messages that refused readings came in. That is rare, so they are read again."""
+        reasons = {(reading.sensor, reading.time_ns): reading.reason for reading in refused}
+        for message in messages:
+            for sensor, taken in self._read(message, defaultdict(list)):
+                if why := [reasons[sensor, t] for t in taken.times_ns if (sensor, t) in reasons]:
+                    share = f"{len(why)} of {len(taken.values)} readings"
+                    problems[message].append(f"{sensor}: {why[0]} ({share})")

@@ -1,0 +1,116 @@
+"""Moves messages from the spool to the store, oldest first, for as long as it takes."""
+
+import logging
+import threading
+import time
+
+from mainswatch.errors import MainswatchError
+from mainswatch.ingest.delivery import Delivery
+from mainswatch.ingest.health import Health
+from mainswatch.ingest.heartbeat import Heartbeat
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.dead_letters import DeadLetters
+from mainswatch.store.spool import Message, Spool
+
+log = logging.getLogger(__name__)
+
+_BYTES_PER_WRITE = 256_000
+# A trickle is gathered for this long, since every write costs the store a commit.
+_GATHER_SECONDS = 0.05
+_LONGEST_PAUSE_SECONDS = 5
+_FINISH_SECONDS = 3
+_WARN_EVERY_SECONDS = 60
+
+
+class Drain:
+    def __init__(
+        self,
+        site: Site,
+        store: Store,
+        spool: Spool,
+        health: Health,
+        arrived: threading.Event,
+        instance: str,
+    ) -> None:
+        self._settings = site.mqtt
+        self._delivery = Delivery(site, store.series)
+        self._letters = DeadLetters(store.state)
+        self._heartbeat = Heartbeat(store, spool, health, instance)
+        self._spool = spool
+        self._health = health
+        self._arrived = arrived
+        self._warn_at = 0.0
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="drain", daemon=True)
+
+    def start(self) -> None:
+        if self._spool.messages:
+            log.info("%d messages wait in the spool from before.", self._spool.messages)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Store what can be stored in a moment. The rest stays in the spool for the next start."""
+        self._stopping.set()
+        self._arrived.set()
+        self._thread.join(_FINISH_SECONDS + 2)
+
+    def _run(self) -> None:
+        pause_seconds = 0.25
+        while not self._stopping.is_set():
+            self._arrived.clear()
+            if not self._step():
+                self._stopping.wait(pause_seconds)
+                pause_seconds = min(2 * pause_seconds, _LONGEST_PAUSE_SECONDS)
+                continue
+            pause_seconds = 0.25
+            if self._spool.bytes < min(_BYTES_PER_WRITE, self._spool.limit_bytes) / 2:
+                self._arrived.wait(0 if self._spool.messages else 0.5)
+                self._stopping.wait(_GATHER_SECONDS)
+        deadline = time.monotonic() + _FINISH_SECONDS
+        while self._spool.messages and time.monotonic() < deadline and self._step():
+            pass
+        self._spool.close()
+
+    def _step(self) -> bool:
+        """False if it must be tried again later."""
+        try:
+            if self._spool.messages:
+                self._move_oldest()
+            if not self._stopping.is_set():
+                self._heartbeat.beat_if_due()
+                self._spool.shrink()
+        except MainswatchError as error:
+            self._health.report("store", f"{error} Readings wait in the spool.")
+        except Exception as error:
+            log.exception("Could not store readings")
+            self._health.report("store", f"Storing failed ({error!r}). Readings wait in the spool.")
+        else:
+            return True
+        return False
+
+    def _move_oldest(self) -> None:
+        mark, messages = self._spool.oldest(_BYTES_PER_WRITE)
+        stored, reasons = self._delivery.deliver(messages)
+        if reasons:
+            self._set_aside(reasons)
+        self._spool.remove(mark)
+        self._health.counts.readings_stored += stored
+        self._health.counts.messages_rejected += len(reasons)
+        self._heartbeat.note_lag((time.time_ns() - messages[0].received_ns) / 1e9)
+        if stored:
+            self._health.resolve("store")
+
+    def _set_aside(self, reasons: dict[Message, str]) -> None:
+        settings = self._settings
+        self._letters.add(
+            reasons, settings.max_dead_letters, round(settings.max_dead_letters_mb * 1e6)
+        )
+        if time.monotonic() >= self._warn_at:
+            self._warn_at = time.monotonic() + _WARN_EVERY_SECONDS
+            message, reason = next(iter(reasons.items()))
+            log.warning(
+                "Set aside a message on %r: %s 'mainswatch dead-letters' lists all such.",
+                message.topic[:200],
+                reason,
+            )

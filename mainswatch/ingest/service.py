@@ -1,0 +1,90 @@
+"""MQTT ingest as a whole: broker, spool, store."""
+
+from contextlib import ExitStack
+from typing import Protocol, Self
+
+from mainswatch.ingest.drain import Drain
+from mainswatch.ingest.health import Health, Status
+from mainswatch.ingest.instance import check_name, claim
+from mainswatch.ingest.intake import Intake
+from mainswatch.ingest.metrics import metrics_text
+from mainswatch.ingest.session import Session
+from mainswatch.ingest.subscriber import Subscriber
+from mainswatch.site.fields import Address
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.dead_letters import DeadLetters
+from mainswatch.store.spool import Spool, spool_path
+
+
+class _Source(Protocol):
+    address: Address
+
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+class Ingest:
+    """Receives a site's MQTT messages and stores their readings, on threads of its own.
+
+    Processes that share a subscription each have their own `instance` name.
+    """
+
+    def __init__(self, site: Site, store: Store, instance: str = "") -> None:
+        check_name(site, instance)
+        self.address = site.mqtt.address
+        """Of the broker; once started, with the port that the embedded one was given."""
+        self._site = site
+        self._store = store
+        self._instance = instance
+        self._health = Health()
+        self._spool: Spool | None = None
+        self._running = ExitStack()
+
+    def start(self) -> None:
+        """Returns at once. An external broker or a store that is down is tried until it is up."""
+        site, instance = self._site, self._instance
+        with ExitStack() as running:
+            running.callback(claim(site, instance).release)
+            limit_bytes = max(1, round(site.mqtt.spool_limit_mb * 1e6))
+            spool = Spool(spool_path(site.data_dir, instance), limit_bytes)
+            running.callback(spool.close)
+            intake = Intake(spool, self._health, instance)
+            source = self._source(intake)
+            drain = Drain(site, self._store, spool, self._health, intake.arrived, instance)
+            source.start()
+            drain.start()
+            running.callback(drain.stop)
+            running.callback(source.stop)
+            self.address, self._spool = source.address, spool
+            self._running = running.pop_all()
+
+    def stop(self) -> None:
+        """Stop receiving, and store what can be stored within a few seconds."""
+        self._running.close()
+
+    def status(self) -> Status:
+        return self._health.status()
+
+    def metrics(self) -> str:
+        """In Prometheus's text format; empty before the start."""
+        if self._spool is None:
+            return ""
+        return metrics_text(self._health, self._spool, DeadLetters(self._store.state))
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def _source(self, intake: Intake) -> _Source:
+        settings = self._site.mqtt
+        if settings.url is None:
+            from mainswatch.ingest.embedded import EmbeddedBroker
+
+            return EmbeddedBroker(settings, intake, self._health)
+        session = Session(self._site, self._store.state, self._instance)
+        return Subscriber(settings, session, intake, self._health)

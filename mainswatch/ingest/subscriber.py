@@ -1,0 +1,141 @@
+"""Takes messages from an external broker, and acknowledges each once it is on disk."""
+
+import logging
+import threading
+import time
+from contextlib import closing, suppress
+
+from mainswatch.errors import MainswatchError, UnavailableError
+from mainswatch.ingest.connection import Connection, guarantee, refusal
+from mainswatch.ingest.health import Health
+from mainswatch.ingest.intake import Intake
+from mainswatch.ingest.packets import Publish
+from mainswatch.ingest.session import Session
+from mainswatch.ingest.tls import tls_context
+from mainswatch.site.mqtt import Mqtt
+from mainswatch.store.spool import Message
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.2
+_LONGEST_PAUSE_SECONDS = 5
+_ASK_AGAIN_SECONDS = 30
+# While the spool is full we read on up to this, which is enough to hear the broker's pings.
+_MOST_HELD_BYTES = 4_000_000
+_BYTES_PER_HELD_MESSAGE = 300
+_BYTES_PER_COMMIT = 256_000
+
+
+class Subscriber:
+    def __init__(self, settings: Mqtt, session: Session, intake: Intake, health: Health) -> None:
+        self.address = settings.address
+        self._settings = settings
+        self._session = session
+        self._intake = intake
+        self._health = health
+        self._held: list[Message] = []
+        self._pause_seconds = 0.1
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+
+    def start(self) -> None:
+        tls_context(self._settings)  # a bad certificate file is refused now, not retried
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join(5)
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                # What the last connection left goes first, to keep the order.
+                if self._spool_held():
+                    self._connect_and_listen()
+            except MainswatchError as error:
+                self._health.report("broker", str(error))
+            except Exception as error:
+                log.exception("The connection to the broker failed")
+                self._health.report("broker", f"The connection to the broker failed ({error!r}).")
+            self._stopping.wait(self._pause_seconds)
+            self._pause_seconds = min(2 * self._pause_seconds, _LONGEST_PAUSE_SECONDS)
+
+    def _connect_and_listen(self) -> None:
+        connection = Connection.open(self._settings, self._session.client_id, persistent=True)
+        opened = time.monotonic()
+        with closing(connection):
+            try:
+                self._listen(connection)
+            finally:
+                self._health.subscribed = False
+                self._hold(connection)
+                if time.monotonic() - opened > _LONGEST_PAUSE_SECONDS:
+                    self._pause_seconds = 0.1
+
+    def _listen(self, connection: Connection) -> None:
+        unacknowledged: list[Publish] = []
+        asked = self._ask(connection)
+        while not self._stopping.is_set():
+            if sum(len(m.payload) + _BYTES_PER_HELD_MESSAGE for m in self._held) < _MOST_HELD_BYTES:
+                connection.poll(0 if connection.received else _POLL_SECONDS)
+            else:
+                connection.keep_alive()
+            unacknowledged += self._hold(connection)
+            has_room = self._spool_held()
+            if safe := len(unacknowledged) - len(self._held):
+                connection.acknowledge(unacknowledged[:safe])
+                del unacknowledged[:safe]
+            if not has_room:
+                self._stopping.wait(_POLL_SECONDS)
+            if not self._health.subscribed:
+                if not connection.awaits_answers:
+                    self._check_answers(connection)
+                if not self._health.subscribed and time.monotonic() - asked > _ASK_AGAIN_SECONDS:
+                    self._give_up_if_unanswered(connection)
+                    asked = self._ask(connection)
+
+    def _ask(self, connection: Connection) -> float:
+        connection.subscribe(self._session.filters)
+        connection.unsubscribe(self._session.stale_filters)
+        return time.monotonic()
+
+    def _check_answers(self, connection: Connection) -> None:
+        if problem := refusal(connection, self._settings.url):
+            self._health.report("broker", problem)
+            return
+        with suppress(UnavailableError):  # with the disk full we unsubscribe again next time
+            self._session.forget_stale_filters()
+        self._health.resolve("broker")
+        self._health.subscribed = True
+        log.info(
+            "Subscribed at %s with MQTT %s as '%s': %s.",
+            self._settings.url,
+            connection.version,
+            self._session.client_id,
+            guarantee(connection),
+        )
+
+    def _give_up_if_unanswered(self, connection: Connection) -> None:
+        if connection.awaits_answers and not connection.answers and not self._held:
+            raise UnavailableError(
+                f"The broker at {self._settings.url} does not answer our subscription."
+            )
+
+    def _hold(self, connection: Connection) -> list[Publish]:
+        publishes, connection.received = connection.received, []
+        if publishes:
+            self._held += self._intake.stamp(publishes)
+        return publishes
+
+    def _spool_held(self) -> bool:
+        """True if nothing is held any longer."""
+        most_bytes = min(_BYTES_PER_COMMIT, self._settings.spool_limit_mb * 1e6 / 4)
+        while self._held:
+            count = size = 0
+            while count < len(self._held) and size < most_bytes:
+                size += len(self._held[count].payload) + len(self._held[count].topic) + 20
+                count += 1
+            if not self._intake.keep(self._held[:count]):
+                return False
+            del self._held[:count]
+        return True
