@@ -1,11 +1,11 @@
 """`[alerts]`: who is told of which alarm."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from mainswatch.errors import suggestion
-from mainswatch.site.fields import Duration, Secret, Section, SettingError, parse_duration
+from mainswatch.site.fields import Duration, Positive, Secret, Section, SettingError, parse_duration
 from mainswatch.site.mail import MailAddress
 
 Severity = Literal["info", "warning", "critical"]
@@ -35,6 +35,21 @@ class Route(Section):
         return self
 
 
+class Report(Section):
+    """`[alerts.report]`: what the morning report shows. Its time is `schedule.report_at`."""
+
+    send: bool = True
+    """Mail it to `mail.to` each morning."""
+    nights: Annotated[int, Field(ge=7, le=120)] = 28
+    """Nights in each chart."""
+    charts: Annotated[int, Field(ge=1, le=50)] = 6
+    """Zones shown in full, with a chart."""
+    lines: Annotated[int, Field(ge=1)] = 10
+    """Length at which every other list is cut."""
+    rise: Positive = 0.25
+    """A night flow this share above the median of the nights before is pointed out."""
+
+
 class Alerts(Section):
     """Delivery of alarms. Those that are not sent at once wait for the morning report."""
 
@@ -44,7 +59,7 @@ class Alerts(Section):
     """Apprise URLs that get every urgent alarm: Teams, Slack, SMS, a webhook."""
     routes: list[Route] = Field(default_factory=list)
     """Further receivers, by zone, kind and severity."""
-    flood_window: Duration = parse_duration("2min")
+    flood_window: Duration = parse_duration("1min")
     """After a message, further alarms are gathered for this long and sent as one."""
     repeat_after: Duration = parse_duration("1h")
     """An alarm that ends and comes back is not sent again sooner than this."""
@@ -52,6 +67,7 @@ class Alerts(Section):
     """An alarm found later than this after it was due, as in a catch-up, is not sent."""
     give_up_after: Duration = parse_duration("3d")
     """How long a message that cannot be sent is retried."""
+    report: Report = Field(default_factory=Report)
 
     def check_references(self, zones: list[str], has_mail: bool) -> None:
         """Refuse routes that name an unknown zone or need a mail server that is not set."""

@@ -1,10 +1,57 @@
 """`[console]`: the web console, which also serves /healthz and /metrics."""
 
-from mainswatch.site.fields import Address, Listen, Section
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from mainswatch.site.fields import (
+    Address,
+    Duration,
+    Listen,
+    Positive,
+    Secret,
+    Section,
+    SettingError,
+    parse_duration,
+)
+
+
+def _check_url(url: str) -> str:
+    if not re.fullmatch(r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?/?", url):
+        raise ValueError('must look like "https://water.example.org", with no path.')
+    return url.rstrip("/")
 
 
 class Console(Section):
-    """The web console."""
+    """The web console and its JSON API."""
 
     listen: Listen = Address("127.0.0.1", 8080)
-    """Address and port."""
+    """Address and port. Any address but loopback needs `password`."""
+    password: Secret | None = None
+    """Password of operators, who may acknowledge and shelve alarms and import files."""
+    viewer_password: Secret | None = None
+    """Password of viewers, such as a wall screen, who can change nothing."""
+    url: Annotated[str, AfterValidator(_check_url)] | None = None
+    """The address that people use, for links in mail. Its host name is accepted in requests."""
+    hosts: list[str] = Field(default_factory=list)
+    """Further host names that people use. `localhost` and IP addresses need no entry."""
+    refresh: Annotated[Duration, Field(ge=parse_duration("1s"))] = parse_duration("10s")
+    """Time between updates of an open page."""
+    max_upload_mb: Positive = 50.0
+    """Largest file that can be uploaded."""
+    max_query_days: Annotated[int, Field(ge=1)] = 400
+    """Longest period that one request may ask for."""
+
+    @model_validator(mode="after")
+    def _check_passwords(self) -> Self:
+        for key in ("password", "viewer_password"):
+            if (secret := getattr(self, key)) is not None and not secret.get_secret_value():
+                raise SettingError(key, "cannot be empty.")
+        if self.password is None and not self.listen.is_loopback:
+            raise SettingError(
+                "password", f"is required, because others can reach the console at {self.listen}."
+            )
+        if self.viewer_password is not None and self.password in (None, self.viewer_password):
+            raise SettingError("viewer_password", "needs a different password for operators.")
+        return self

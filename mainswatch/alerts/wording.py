@@ -1,0 +1,55 @@
+"""Numbers, times and kinds of alarm as people read them, the same in mail and console."""
+
+from datetime import date, datetime
+
+from mainswatch.site.calendar import Calendar
+from mainswatch.store.alarms import Alarm
+
+UNKNOWN = "–"
+
+
+def number(value: float | None, decimals: int | None = None) -> str:
+    """About three significant digits, unless told."""
+    if value is None:
+        return UNKNOWN
+    if decimals is None:
+        size = abs(value)
+        decimals = 0 if size >= 100 or size == 0 else 1 if size >= 10 else 2 if size >= 1 else 3
+    # Adding zero turns a rounded -0.0 into 0.0.
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def flow_decimals(mnf_m3h: float | None) -> int:
+    """Decimals for a night flow and its parts: litres an hour matter in a village only."""
+    size = abs(mnf_m3h or 0)
+    return 3 if size < 10 else 2 if size < 100 else 1
+
+
+def money(value: float | None, currency: str) -> str:
+    if value is None:
+        return UNKNOWN
+    return f"{number(value, 0 if abs(value) >= 20 else 2)} {currency}"
+
+
+def counted(count: int, one: str, several: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+def day_name(day: date, *, in_full: bool = False) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}" if in_full else f"{day.day} {day:%b}"
+
+
+def clock(moment: datetime, calendar: Calendar) -> str:
+    local = calendar.local(moment)
+    return f"{day_name(local)} {local:%H:%M}"
+
+
+def kind_name(kind: str) -> str:
+    words = kind.replace("_", " ")
+    return words[:1].upper() + words[1:]
+
+
+def full_message(alarm: Alarm) -> str:
+    """The alarm's message, and where to search if the leak has been located."""
+    area = alarm.details.get("area")
+    return f"{alarm.message} {area}" if area else alarm.message

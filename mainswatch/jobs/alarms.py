@@ -1,0 +1,82 @@
+"""Alarms and the outbox as rows, for the commands and the console."""
+
+from datetime import datetime
+
+from mainswatch.site.calendar import Period
+from mainswatch.store import Store
+from mainswatch.store.alarms import Alarm, Alarms
+from mainswatch.store.outbox import Message, Outbox
+from mainswatch.store.records import Row
+
+ALARM_COLUMNS = (
+    "id",
+    "kind",
+    "subject",
+    "severity",
+    "state",
+    "raised",
+    "cleared",
+    "size_lps",
+    "message",
+)
+
+
+def alarm_row(alarm: Alarm, now: datetime) -> Row:
+    return {
+        "id": alarm.id,
+        "kind": alarm.kind,
+        "subject": alarm.subject,
+        "zone": alarm.zone,
+        "severity": alarm.severity,
+        "state": alarm.state(now),
+        "began": alarm.began,
+        "raised": alarm.raised,
+        "cleared": alarm.cleared,
+        "size_lps": alarm.size_lps,
+        "message": alarm.message,
+        "acknowledged": alarm.acknowledged,
+        "acknowledged_by": alarm.acknowledged_by,
+        "note": alarm.note,
+        "shelved_until": alarm.shelved_until,
+        "details": alarm.details,
+    }
+
+
+def alarm_rows(
+    store: Store,
+    period: Period,
+    now: datetime,
+    *,
+    only_open: bool = False,
+    kind: str | None = None,
+    zone: str | None = None,
+) -> list[Row]:
+    """The alarms that stood raised at any time in the period, oldest first."""
+    return [
+        alarm_row(alarm, now)
+        for alarm in Alarms(store.state).during(period, [kind] if kind else [])
+        if not (only_open and alarm.cleared) and zone in (None, alarm.zone)
+    ]
+
+
+def alarm_with_history(store: Store, alarm_id: int, now: datetime) -> Row:
+    alarms = Alarms(store.state)
+    alarm = alarms.get(alarm_id)
+    history = [step._asdict() for step in alarms.history(alarm.id)]
+    return alarm_row(alarm, now) | {"history": history}
+
+
+def message_row(message: Message) -> Row:
+    return {
+        "queued": message.queued,
+        "state": message.state,
+        "attempts": message.attempts,
+        "receivers": message.receivers,
+        "title": message.title,
+        "error": message.error,
+    }
+
+
+def outbox_rows(store: Store, count: int = 50) -> list[Row]:
+    """The newest messages first."""
+    return [message_row(message) for message in Outbox(store.state).newest(count)]

@@ -1,0 +1,38 @@
+"""Getting messages out: what the service does every few seconds, and a trial of every receiver."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from mainswatch.alerts.chat import apprise_urls
+from mainswatch.alerts.mail import Letter, mail_receivers
+from mainswatch.alerts.mirror import mirror_alarms
+from mainswatch.alerts.paging import queue_pages
+from mainswatch.alerts.sending import attempt, draft, send_due
+from mainswatch.errors import InputError
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.outbox import Channel, Message, Outbox
+
+
+def deliver(site: Site, store: Store, now: datetime) -> None:
+    """Queue urgent alarms and send what is due. It may wait for a slow mail server."""
+    queue_pages(site, store, now)
+    send_due(site, Outbox(store.state), now)
+    mirror_alarms(store)
+
+
+def send_trials(site: Site, store: Store, now: datetime) -> list[Message]:
+    """Send one message to every receiver of the site file. What fails is not retried."""
+    receivers: list[tuple[Channel, str]] = [("mail", address) for address in mail_receivers(site)]
+    receivers += [("apprise", label) for label in apprise_urls(site)]
+    if not receivers:
+        raise InputError("The site file names nobody to tell. Add [mail], or alerts.apprise.")
+    letter = Letter(f"{site.name}: test message", "Alarms from Mainswatch will reach you here.\n")
+    outbox, outcomes = Outbox(store.state), []
+    for channel, receiver in receivers:
+        message = outbox.add(draft(site, "test", channel, [receiver], letter, now), now)
+        message = attempt(site, outbox, message, now)
+        if message.state == "waiting":
+            outbox.move(message, message := replace(message, state="abandoned"))
+        outcomes.append(message)
+    return outcomes
