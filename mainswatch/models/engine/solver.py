@@ -1,0 +1,262 @@
+"""Solves a model in memory, one step or an extended period at a time."""
+
+from collections.abc import Callable
+from ctypes import byref, c_long
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from mainswatch.models.engine import codes, graph
+from mainswatch.models.engine.conditions import Conditions
+from mainswatch.models.engine.describe import describe
+from mainswatch.models.engine.network import Network
+from mainswatch.models.engine.results import NO_CHANGES, Changes, Run, Snapshot, State
+from mainswatch.models.engine.source import ModelSource
+from mainswatch.models.engine.toolkit import Floats, Mask, Project
+from mainswatch.models.engine.units import Units
+
+DemandsAt = Callable[[int], Floats]
+
+_FOR_EVER_S = 2**31 - 1
+_STATUS_SETS_KEPT = 256
+
+
+@lru_cache(maxsize=4)
+def load_network(source: ModelSource) -> Network:
+    """The model's description. It is shared between callers: copy an array before changing it."""
+    project = Project(source)
+    try:
+        return describe(project, Units.of(project))
+    finally:
+        project.close()
+
+
+class Engine:
+    """Each solve starts from the file and its own arguments; earlier ones leave nothing behind.
+
+    `accuracy` is EPANET's convergence limit. The file's own is used where it is tighter, and
+    where this one cannot be reached.
+    """
+
+    def __init__(self, source: ModelSource, accuracy: float = 1e-4) -> None:
+        self.network = load_network(source)
+        self._project = project = Project(source)
+        self._units = Units.of(project)
+        self._conditions = Conditions(project, self._units, self.network)
+        self._file_accuracy = project.number("getoption", codes.ACCURACY)
+        self._accuracy = min(accuracy, self._file_accuracy)
+        self._cut_off_by_status: dict[bytes, Mask] = {}
+        self._shut_check_valves: set[int] = set()
+        self._changes = NO_CHANGES
+        self._time_s = 0
+        self._is_warm = False
+        self._take_over_demands()
+        self._tie_islands()
+        self._configure()
+
+    def close(self) -> None:
+        self._project.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def solve(
+        self,
+        time_s: int = 0,
+        demands_lps: Floats | None = None,
+        changes: Changes = NO_CHANGES,
+        state: State | None = None,
+    ) -> Snapshot:
+        """The network at one model time; by default with the demands that its patterns give."""
+        demands = self.network.demands_at(time_s) if demands_lps is None else demands_lps
+        was_warm = self._is_warm
+        self._start(time_s, changes, state)
+        snapshot = self._step(demands)
+        if not snapshot.converged and was_warm:
+            self._start(time_s, changes, state)
+            snapshot = self._step(demands)
+        return snapshot
+
+    def advance(self, seconds: int, demands_lps: Floats) -> State:
+        """Go on from the last solve: tanks fill and drain, and controls and rules act."""
+        end_s = self._time_s + seconds
+        while self._move_towards(end_s) and self._time_s < end_s:
+            self._step(demands_lps)
+        return self._conditions.state()
+
+    def run(
+        self,
+        duration_s: int,
+        step_s: int = 3600,
+        start_s: int = 0,
+        demands_at: DemandsAt | None = None,
+        changes: Changes = NO_CHANGES,
+        state: State | None = None,
+        water_age: bool = False,
+    ) -> Run:
+        """An extended period, reported every `step_s` from its start to its end, both included."""
+        demands_at = demands_at or self.network.demands_at
+        self._start(start_s, changes, state)
+        if water_age:
+            self._start_quality()
+        snapshots, ages = [], []
+        try:
+            snapshot = self._step(demands_at(start_s), water_age)
+            for report_s in range(start_s, start_s + duration_s + 1, step_s):
+                while self._time_s < report_s and self._move_towards(report_s, water_age):
+                    snapshot = self._step(demands_at(self._time_s), water_age)
+                snapshots.append(snapshot)
+                if water_age:
+                    age = self._project.node_values(codes.QUALITY)
+                    ages.append(np.where(np.isnan(snapshot.heads_m), np.nan, age))
+        finally:
+            if water_age:
+                self._stop_quality()
+        return Run.of(snapshots, np.array(ages) if water_age else None)
+
+    def _take_over_demands(self) -> None:
+        """Leave each junction one constant demand, so that all can be set in a single call."""
+        project = self._project
+        project.call("setoption", codes.DEFAULT_PATTERN, 0.0)
+        project.call("setoption", codes.DEMAND_MULTIPLIER, 1.0)
+        for node in range(1, int(self.network.is_junction.sum()) + 1):
+            count = project.integer("getnumdemands", node)
+            for category in range(count, 1, -1):
+                project.call("deletedemand", node, category)
+            if not count:
+                project.call("adddemand", node, 0.0, b"", b"")
+            project.call("setdemandpattern", node, 1, 0)
+
+    def _tie_islands(self) -> None:
+        """EPANET cannot solve around nodes with no link to a source; give them a shut pipe."""
+        network, project = self.network, self._project
+        sources = np.flatnonzero(~network.is_junction)
+        labels = graph.components(network)
+        firsts = np.unique(labels, return_index=True)[1]
+        islands = firsts[~np.isin(labels[firsts], labels[sources])] if len(sources) else []
+        for node in islands:
+            ends = (project.encode(network.node_ids[n]) for n in (node, sources[0]))
+            pipe = codes.LINK_KINDS.index("pipe")
+            index = project.integer("addlink", f"~tie{node}".encode(), pipe, *ends)
+            project.set_link(index - 1, codes.INITIAL_STATUS, codes.CLOSED)
+
+    def _configure(self) -> None:
+        project = self._project
+        project.call("setoption", codes.ACCURACY, self._accuracy)
+        if project.number("getoption", codes.UNBALANCED) < 0:
+            # Go on after a step that fails; it is reported, and the next may succeed.
+            project.call("setoption", codes.UNBALANCED, 0.0)
+        project.set_time(codes.DURATION, _FOR_EVER_S)
+        self._quality_step_s = project.seconds("gettimeparam", codes.QUALITY_STEP)
+        if (code := project.attempt("openH")) >= codes.FIRST_ERROR:
+            raise project.refusal(code)
+        project.call("setreport", b"MESSAGES NO")
+
+    def _start(self, time_s: int, changes: Changes, state: State | None) -> None:
+        self._unlock_check_valves(changes)
+        self._conditions.before_start(changes, state)
+        self._project.call("initH", codes.KEEP_FLOWS if self._is_warm else codes.RESET_FLOWS)
+        self._time_s, self._changes = int(time_s), changes
+        self._project.set_time(codes.HYDRAULIC_TIME, self._time_s)
+        self._conditions.after_start(self._time_s, state)
+
+    def _unlock_check_valves(self, changes: Changes) -> None:
+        """EPANET will not shut a pipe with a check valve, so it becomes a plain one meanwhile."""
+        kinds = self.network.link_kinds
+        shut = {n for n, is_open in changes.statuses.items() if not is_open and kinds[n] == "cv"}
+        if shut == self._shut_check_valves:
+            return
+        self._project.call("closeH")
+        for link in shut ^ self._shut_check_valves:
+            self._project.set_link_kind(link, "pipe" if link in shut else "cv")
+        self._project.call("openH")
+        self._shut_check_valves, self._is_warm = shut, False
+
+    def _start_quality(self) -> None:
+        project = self._project
+        project.call("setqualtype", codes.WATER_AGE, b"", b"", b"")
+        project.set_node_values(codes.INITIAL_QUALITY, np.zeros(len(self.network.node_ids)))
+        project.call("openQ")
+        project.call("initQ", 0)
+        project.set_time(codes.HYDRAULIC_TIME, self._time_s)
+        project.set_time(codes.QUALITY_TIME, self._time_s)
+
+    def _stop_quality(self) -> None:
+        # Closing the quality solver frees lists that the hydraulic one reads, so reopen that too.
+        for function in ("closeQ", "closeH", "openH"):
+            self._project.call(function)
+        self._is_warm = False
+
+    def _move_towards(self, end_s: int, with_quality: bool = False) -> bool:
+        project = self._project
+        longest_s = min(end_s - self._time_s, self.network.hydraulic_step_s)
+        project.set_time(codes.HYDRAULIC_STEP, longest_s)
+        moved_s = project.seconds("nextH")
+        if with_quality:
+            # A short hydraulic step shortens the quality step too, and for good.
+            project.set_time(codes.QUALITY_STEP, self._quality_step_s)
+            project.seconds("nextQ")
+        self._time_s += moved_s
+        return moved_s > 0
+
+    def _step(self, demands_lps: Floats, with_quality: bool = False) -> Snapshot:
+        self._conditions.impose_links(self._changes)
+        converged = self._balance(demands_lps)
+        statuses = self._statuses()
+        cut_off = self._cut_off(statuses != codes.CLOSED)
+        if cut_off.any() and demands_lps[cut_off].any():
+            # The engine would draw their water through the shut pipes, at absurd heads.
+            converged = self._balance(np.where(cut_off, 0.0, demands_lps))
+            statuses = self._statuses()
+            cut_off = cut_off | self._cut_off(statuses != codes.CLOSED)
+        self._is_warm = converged
+        if with_quality:
+            self._project.seconds("runQ")
+        return self._snapshot(converged, statuses, cut_off)
+
+    def _balance(self, demands_lps: Floats) -> bool:
+        self._project.set_node_values(codes.BASE_DEMAND, demands_lps / self._units.flow_lps)
+        if self._iterate(self._accuracy):
+            return True
+        if self._accuracy == self._file_accuracy:
+            return False
+        self._project.call("setoption", codes.ACCURACY, self._file_accuracy)
+        converged = self._iterate(self._file_accuracy)
+        self._project.call("setoption", codes.ACCURACY, self._accuracy)
+        return converged
+
+    def _iterate(self, accuracy: float) -> bool:
+        if self._project.attempt("runH", byref(c_long())) >= codes.FIRST_ERROR:
+            return False
+        return self._project.number("getstatistic", codes.RELATIVE_ERROR) <= accuracy
+
+    def _statuses(self) -> Floats:
+        return self._project.link_values(codes.STATUS)[: len(self.network.link_ids)]
+
+    def _cut_off(self, is_open: Mask) -> Mask:
+        key = is_open.tobytes()
+        if key not in self._cut_off_by_status:
+            if len(self._cut_off_by_status) >= _STATUS_SETS_KEPT:
+                self._cut_off_by_status.clear()
+            self._cut_off_by_status[key] = graph.cut_off(self.network, is_open)
+        return self._cut_off_by_status[key]
+
+    def _snapshot(self, converged: bool, statuses: Floats, cut_off: Mask) -> Snapshot:
+        project, units = self._project, self._units
+        heads = project.node_values(codes.HEAD) * units.length_m
+        outflows = project.node_values(codes.DEMAND) * units.flow_lps
+        flows = project.link_values(codes.FLOW)[: len(statuses)] * units.flow_lps
+        if cut_off.any():
+            heads[cut_off], outflows[cut_off] = np.nan, 0.0
+            flows[cut_off[self.network.ends].any(axis=1)] = 0.0
+        if not converged:
+            heads[:] = outflows[:] = flows[:] = np.nan
+        pressures = heads - self.network.elevations_m
+        is_open, is_active = statuses != codes.CLOSED, statuses == codes.ACTIVE
+        return Snapshot(
+            self._time_s, converged, heads, pressures, outflows, flows, is_open, is_active, cut_off
+        )
