@@ -48,7 +48,7 @@ class Record:
         text, cell = self.text(column), self.cells[column]
         if self.decimal is None and "," in text and decimal_marks([cell])[1]:
             self.refuse(column, f"the comma in '{text}' may mark decimals or thousands. Drop it.")
-        value = number_of(cell, self.decimal or ".")
+        value = number_of(cell, self.decimal)
         if value is None or not math.isfinite(value):
             self.refuse(column, f"'{text}' is not a number.")
         return value

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from mainswatch.site import units
 from mainswatch.site.fields import Duration, Positive, Section, SettingError, Timezone
+from mainswatch.site.mqtt import TopicFilter
 from mainswatch.site.quality import Quality
 
 _COUNTERS = ("volume", "energy")
@@ -40,7 +41,7 @@ class Sensor(Section):
     """Its heading in files, or its name in a long table; by default the id."""
     element: str | None = None
     """Its link or node in the model."""
-    topic: str | None = None
+    topic: TopicFilter | None = None
     """Its MQTT topic, wildcards allowed; by default `mainswatch/<id>`."""
     value_path: str | None = None
     """Dotted path to the value in the device's JSON."""

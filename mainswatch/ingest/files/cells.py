@@ -48,14 +48,17 @@ def is_missing(cell: Cell) -> bool:
     return text in _MISSING or bool(re.fullmatch(r"#[^\d\s]\S*", text))
 
 
-def number_of(cell: Cell, decimal: DecimalMark = ".") -> float | None:
-    """The cell's number, or None. `decimal` decides only what can be read both ways: `1,234`."""
+def number_of(cell: Cell, decimal: DecimalMark | None = None) -> float | None:
+    """The cell's number, or None.
+
+    `decimal` decides only what can be read both ways, `1,234`; None takes either mark for it.
+    """
     if isinstance(cell, float):
         return cell
     text = _bare(cell)
     if _PLAIN.fullmatch(text) and not _EITHER_WAY.fullmatch(text):
         return float(text.replace(",", "."))
-    if _EITHER_WAY.fullmatch(text) and decimal in text:
+    if _EITHER_WAY.fullmatch(text) and (decimal is None or decimal in text):
         return float(text.replace(",", "."))
     for mark, pattern in _GROUPED.items():
         if pattern.fullmatch(text):
@@ -81,7 +84,7 @@ def decimal_marks(cells: Iterable[Cell]) -> tuple[set[DecimalMark], str | None]:
 
 
 def numbers_of(
-    cells: Sequence[Cell], decimal: DecimalMark
+    cells: Sequence[Cell], decimal: DecimalMark | None
 ) -> tuple[NDArray[np.float64], list[int]]:
     """A column as numbers, NaN where there is none, and the positions of unreadable cells."""
     try:
@@ -94,7 +97,7 @@ def numbers_of(
     return values, [n for n, cell in enumerate(cells) if cell in unreadable] if unreadable else []
 
 
-def _plain_numbers(cells: Sequence[Cell], decimal: DecimalMark) -> NDArray[np.float64]:
+def _plain_numbers(cells: Sequence[Cell], decimal: DecimalMark | None) -> NDArray[np.float64]:
     joined = "\n".join(cells)  # type: ignore[arg-type]
     if "_" in joined or (decimal == "," and "." in joined):
         raise ValueError("not plain")

@@ -26,6 +26,7 @@ _LONGEST_LINE = 4_000_000
 _LINES_IN_A_CELL = 10
 _DELIMITERS = "\t;|,"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DAY_ZERO = date(1899, 12, 31)
 _FIGURES = re.compile(r"\s*[-+]?\d[\d\s.,:/TZ+-]*")
 
 
@@ -256,12 +257,14 @@ def _workbook_sheets(content: bytes, name: str) -> list[Sheet]:
 
 def _cell(value: Any) -> Cell:
     """Dates and times as ISO text, to the second: a formula's sum drifts by milliseconds."""
-    if isinstance(value, datetime):
-        return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds")
-    if isinstance(value, date):
-        return value.isoformat()
     if isinstance(value, time):
-        value = datetime.combine(date.min, value) - datetime.combine(date.min, time())
+        value = datetime.combine(_DAY_ZERO, value)
+    if isinstance(value, date):
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        if moment.year > 1900:
+            text = (moment + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+            return text if moment is value else text[:10]
+        value = moment - datetime.combine(_DAY_ZERO, time())  # a time of day, 24:00 included
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -1,0 +1,83 @@
+"""`import`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mainswatch.cli.options import Format, FormatOption, SiteOption, opened
+from mainswatch.cli.output import note, print_rows, progress
+from mainswatch.errors import InputError
+
+app = typer.Typer()
+
+
+class Order(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+    ymd = "ymd"
+
+
+class Decimal(StrEnum):
+    point = "point"
+    comma = "comma"
+
+
+@app.command("import")
+def import_(
+    files: Annotated[list[Path], typer.Argument(help="CSV, gzipped CSV, xlsx or xls files.")],
+    sensor: Annotated[
+        str | None, typer.Option(metavar="ID", help="The sensor of a file with one series.")
+    ] = None,
+    date_order: Annotated[
+        Order | None, typer.Option(help="Order of day, month and year, if the file leaves it open.")
+    ] = None,
+    decimal: Annotated[
+        Decimal | None, typer.Option(help="The decimal mark, if the file leaves it open.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Such as cp1250; by default recognised.")
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE", help="Of times without an offset; by default the sensor's or site's."
+        ),
+    ] = None,
+    file_units: Annotated[
+        bool, typer.Option("--file-units", help="Believe the file's units over the site file's.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how the files are read, and store nothing.")
+    ] = False,
+    output: FormatOption = Format.table,
+    site_file: SiteOption = None,
+) -> None:
+    """Store readings from CSV or Excel files. Importing a file again changes nothing."""
+    from mainswatch.ingest.files.importing import import_files, preview_file
+    from mainswatch.ingest.files.options import ImportOptions
+    from mainswatch.ingest.files.summary import COLUMNS
+
+    options = ImportOptions(
+        sensor=sensor,
+        date_order=date_order.value if date_order else None,
+        decimal=None if decimal is None else "," if decimal is Decimal.comma else ".",
+        encoding=encoding,
+        timezone=timezone,
+        file_units=file_units,
+    )
+    with opened(site_file) as (site, store), progress("Importing") as advance:
+        if dry_run:
+            tables = [table for path in files for table in preview_file(site, path, options)]
+        else:
+            tables = import_files(site, store, files, options, advance)
+    rows = [row for table in tables for row in table.rows()]
+    print_rows(rows, output, site, COLUMNS if len(tables) > 1 else COLUMNS[1:])
+    for table in tables:
+        done = "would be stored" if dry_run else "stored"
+        note(f"{table.file}: {table.readings:,} readings {done} ({table.understood_as}).")
+        for sentence in table.notes():
+            note(f"  {sentence}")
+    if not any(table.readings for table in tables):
+        raise InputError("No readings were found.")

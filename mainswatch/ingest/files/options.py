@@ -1,0 +1,19 @@
+"""What a user may say about a file where the file itself does not tell."""
+
+from dataclasses import dataclass
+
+from mainswatch.ingest.files.cells import DecimalMark
+from mainswatch.ingest.files.stamps import DateOrder
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    sensor: str | None = None
+    """The sensor of a file with one series."""
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+    """Zone of times without an offset, in place of the sensor's or the site's."""
+    file_units: bool = False
+    """Believe the units that the file states, even where the site file has others."""
