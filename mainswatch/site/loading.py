@@ -6,14 +6,16 @@ import os
 import re
 import tomllib
 from pathlib import Path
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mainswatch.errors import InputError
-from mainswatch.site.fields import SettingError
+from mainswatch.site.fields import Section, SettingError
 from mainswatch.site.settings import Site
 
+_Section = TypeVar("_Section", bound=Section)
 _MOST_PROBLEMS_SHOWN = 20
 _PLAIN_WORDS = {
     "missing": "is required.",
@@ -46,10 +48,18 @@ def load_site(path: str | Path | None = None) -> Site:
 
 def parse_site(text: str, path: Path) -> Site:
     """Validate the text of a site file that lies, or would lie, at `path`."""
+    return validated(Site, _parse_toml(text, path), path)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Any other TOML file of the user's, read as forgivingly as the site file."""
+    return _parse_toml(_decoded(path.read_bytes(), path), path)
+
+
+def validated(section: type[_Section], content: dict[str, Any], path: Path) -> _Section:
+    """The content of the file at `path` as settings. InputError names each mistake."""
     try:
-        return Site.model_validate(tomllib.loads(text), context={"folder": path.absolute().parent})
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.{_toml_hint(text, error)}") from None
+        return section.model_validate(content, context={"folder": path.absolute().parent})
     except ValidationError as error:
         problems = [f"{path}: {_describe(problem)}" for problem in error.errors()]
         if (more := len(problems) - _MOST_PROBLEMS_SHOWN) > 0:
@@ -74,6 +84,13 @@ def _decoded(content: bytes, path: Path) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
     return re.sub(r"\r\n?", "\n", text)
+
+
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_toml_hint(text, error)}") from None
 
 
 def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
