@@ -1,0 +1,1 @@
+"""Stochastic demand: water use as a sum of rectangular pulses."""
