@@ -87,6 +87,13 @@ class Editor:
         names = project.encode(pattern or ""), project.encode(category)
         project.call("adddemand", self._node(node), float(base_lps / scale), *names)
 
+    def scale_demands(self, node: str, factor: float) -> None:
+        """Multiply each of a junction's demands, keeping its pattern and category."""
+        index, project = self._node(node), self._project
+        for category in range(1, project.integer("getnumdemands", index) + 1):
+            base = project.number("getbasedemand", index, category)
+            project.call("setbasedemand", index, category, float(base * factor))
+
     def set_pattern(self, name: str, multipliers: Sequence[float] | Floats) -> None:
         """Add a pattern, or replace the one of that name."""
         self._project.attempt("addpattern", self._new_id(name))
