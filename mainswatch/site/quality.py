@@ -16,8 +16,8 @@ class Quality(Section):
     """Checks to leave out, such as `["zero_run"]` for a main that is shut every night."""
     error_codes: list[float] = Field(default_factory=lambda: [-32768.0, -9999.0, -999.0, 65535.0])
     """Numbers that devices send in place of a measurement. They count as out of range."""
-    zero_run: Duration = parse_duration("15min")
-    """Shortest run of zeros that is taken for a dead link, where zero is not expected."""
+    zero_run: Duration = parse_duration("1h")
+    """Zeros for this long are a dead link where none are expected; shorter, only if abrupt."""
     flat_line: Duration = parse_duration("6h")
     """Shortest time on one value that is taken for a frozen sensor, if it usually moves."""
     spike_ratio: Annotated[float, Field(gt=1)] = 10.0

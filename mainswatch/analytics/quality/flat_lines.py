@@ -1,0 +1,69 @@
+"""One value for hours: a frozen sensor, or a steady valve, a full tank or a coarse meter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mainswatch.analytics.quality.trace import (
+    LONGEST_RUN_NS,
+    Run,
+    Subject,
+    Trace,
+    as_runs,
+    run_bounds,
+)
+from mainswatch.analytics.signal import Fault
+from mainswatch.site.calendar import DAY_NS, HOUR_NS, SECOND_NS
+
+_FEWEST_READINGS = 6
+_MOVING_SHARE = 0.6
+_FEWEST_LEVELS = 10
+
+
+def flat_candidates(trace: Trace, subject: Subject) -> list[Run]:
+    """Long runs of one value. Zeros have a check of their own, and so a stuck counter has too."""
+    if (
+        subject.sensor.kind not in ("flow", "pressure", "level")
+        or subject.role == "resting"
+        or "flat_line" in subject.quality.skip
+    ):
+        return []
+    repeats = trace.values[1:] == trace.values[:-1]
+    if np.count_nonzero(repeats) < _FEWEST_READINGS - 1:
+        return []
+    firsts, lasts = run_bounds(repeats)
+    stops = lasts + 1
+    is_long = trace.known_ns(firsts, stops) >= subject.quality.flat_line.total_seconds() * SECOND_NS
+    is_zero = np.isin(trace.values[firsts], (0.0, subject.sensor.conversion[1]))
+    chosen = is_long & ~is_zero & (stops - firsts >= _FEWEST_READINGS)
+    return as_runs(firsts[chosen], stops[chosen])
+
+
+def frozen_faults(trace: Trace, runs: list[Run], subject: Subject) -> Iterator[Fault]:
+    for run in runs:
+        start_ns, end_ns = trace.span_ns(run)
+        before = trace.reference(run)
+        # Without a whole day to compare with, a still night may be this sensor's habit.
+        knows_a_day = len(before.values) and before.starts_ns[0] <= start_ns - 20 * HOUR_NS
+        if (
+            (knows_a_day or end_ns - start_ns >= DAY_NS)
+            and _usually_moves(before, run)
+            and not _is_held_by_design(trace.values[run.first], before, subject)
+        ):
+            end_ns = min(end_ns, start_ns + LONGEST_RUN_NS)
+            yield Fault(subject.name, start_ns, end_ns, "flat_line")
+
+
+def _usually_moves(before: Trace, run: Run) -> bool:
+    repeats = before.values[1:] == before.values[:-1]
+    if len(np.unique(before.values)) < _FEWEST_LEVELS or repeats.mean() > 1 - _MOVING_SHARE:
+        return False
+    firsts, lasts = run_bounds(repeats)
+    return bool(run.stop - run.first > 3 * (lasts - firsts + 1).max(initial=1))
+
+
+def _is_held_by_design(value: float, before: Trace, subject: Subject) -> bool:
+    """A valve caps a pressure and an overflow a level; a resting pump's meter shows an offset."""
+    if subject.sensor.kind == "flow":
+        return subject.role != "steady" and abs(value) < 0.02 * np.abs(before.values).max()
+    return bool(value >= before.values.max())

@@ -1,0 +1,56 @@
+"""Periods that users have marked to be left out, such as flushing or a meter swap."""
+
+from typing import Literal, NamedTuple
+
+from mainswatch.site.calendar import ALL_TIME, Period
+from mainswatch.store.database import Database, Schema
+
+_SCHEMA = Schema(
+    "marks",
+    (
+        """
+        CREATE TABLE mark (id INTEGER PRIMARY KEY AUTOINCREMENT, scope TEXT NOT NULL,
+            subject TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL,
+            note TEXT NOT NULL, UNIQUE (end_ns, start_ns, scope, subject))
+        """,
+    ),
+)
+
+Scope = Literal["sensor", "zone"]
+
+
+class Mark(NamedTuple):
+    id: int
+    scope: Scope
+    subject: str
+    start_ns: int
+    end_ns: int
+    note: str
+
+
+class Marks:
+    def __init__(self, state: Database) -> None:
+        self._state = state
+
+    def add(self, scope: Scope, subject: str, period: Period, note: str) -> Mark:
+        """Marking the same period again only changes its note."""
+        key = (scope, subject, period.start_ns, period.end_ns)
+        with self._state.transaction(_SCHEMA) as connection:
+            connection.execute(
+                "INSERT INTO mark VALUES (NULL, ?, ?, ?, ?, ?) "
+                "ON CONFLICT (end_ns, start_ns, scope, subject) DO UPDATE SET note = excluded.note",
+                (*key, note),
+            )
+            return next(mark for mark in self.during(period) if mark[1:5] == key)
+
+    def during(self, period: Period = ALL_TIME) -> list[Mark]:
+        rows = self._state.query(
+            _SCHEMA,
+            "SELECT * FROM mark WHERE end_ns > ? AND start_ns < ? ORDER BY start_ns, id",
+            (period.start_ns, period.end_ns),
+        )
+        return [Mark(*row) for row in rows]
+
+    def remove(self, mark: Mark) -> None:
+        with self._state.transaction(_SCHEMA) as connection:
+            connection.execute("DELETE FROM mark WHERE id = ?", [mark.id])
