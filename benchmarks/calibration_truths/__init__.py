@@ -1,0 +1,1 @@
+"""Simulated networks, faults and measurements for the calibration benchmark and tests."""

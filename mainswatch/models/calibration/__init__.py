@@ -1,0 +1,1 @@
+"""Preparing a model, and fitting it to loggers and to hydrant tests."""
