@@ -1,0 +1,125 @@
+"""The pressure job: hourly figures, surges, and the alarms `pressure_low` and `pressure_high`."""
+
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from mainswatch.alerts.life import Episode, update_alarms
+from mainswatch.analytics.pressure import ROUNDING_M, between, interval_statistics
+from mainswatch.analytics.signal import Signal
+from mainswatch.jobs.pressure.limits import Limit, LimitWatch
+from mainswatch.jobs.pressure.loggers import (
+    Logger,
+    as_measured,
+    logger,
+    logger_zones,
+    pressure_text,
+    with_signals,
+)
+from mainswatch.jobs.pressure.surges import SurgeSearch
+from mainswatch.site.calendar import HOUR_NS, Period, from_ns
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.records import Row
+from mainswatch.store.tables.pressure import PRESSURE_HOUR, SURGE
+
+KINDS = ("pressure_low", "pressure_high")
+
+_PIECE = timedelta(days=10)
+# A reading may be this old when it is stored and still not count as late.
+_ON_THE_WAY = timedelta(minutes=3)
+# Long enough for the next reading of an hourly logger to settle the hour before it.
+_REWRITTEN = timedelta(hours=1)
+
+
+def watch_pressure(site: Site, store: Store, period: Period) -> None:
+    rerun_pressure(site, store, site.sensors, period)
+
+
+def rerun_pressure(site: Site, store: Store, subjects: Iterable[str], period: Period) -> None:
+    """Work through a period for these sensors; those not held to the rules are passed over."""
+    zones = logger_zones(site)
+    sensors = [sensor for sensor in subjects if sensor in zones]
+    if not sensors:
+        return
+    levels = [site.pressure, *site.pressure.zones.values(), *site.pressure.points.values()]
+    delay = max(level.delay for level in levels)
+    for piece in period.split(_PIECE):
+        # Once an hour, also for loggers whose last reading has held on since they were judged.
+        new_hour = piece.start_ns // HOUR_NS != piece.end_ns // HOUR_NS
+        recent = piece.widened(delay + _ON_THE_WAY + new_hour * _REWRITTEN)
+        active = store.series.extents(sensors, recent)
+        if active:
+            loggers = [logger(site, sensor, zones[sensor]) for sensor in active]
+            _judge(site, store, loggers, piece, delay)
+
+
+def _judge(
+    site: Site, store: Store, loggers: Sequence[Logger], period: Period, delay: timedelta
+) -> None:
+    first_hour_ns = period.widened(_REWRITTEN + delay).start_ns // HOUR_NS * HOUR_NS
+    window = Period(from_ns(first_hour_ns), period.end)
+    watch = LimitWatch(site, store, KINDS, window, period)
+    search = SurgeSearch(site, store, window)
+    surges: list[Row] = []
+    hours: list[Row] = []
+    episodes: list[Episode] = []
+    for each, signals in with_signals(site, store, loggers, window):
+        signal = as_measured(signals, each.id)
+        hours += _hour_rows(each, between(signal, window.start_ns, window.end_ns), window)
+        surges += search.rows(each, signals)
+        for limit in _limits(each, signal):
+            episodes += watch.episodes(limit)
+    store.series.write(PRESSURE_HOUR, hours)
+    store.series.write(SURGE, surges)
+    update_alarms(site, store, episodes, period.end)
+
+
+def _hour_rows(logger: Logger, signal: Signal, window: Period) -> list[Row]:
+    edges_ns = np.arange(window.start_ns, window.end_ns + HOUR_NS, HOUR_NS)
+    minimum_m, maximum_m = logger.rules.minimum_m, logger.rules.maximum
+    columns = interval_statistics(signal, edges_ns, minimum_m, maximum_m)
+    fixed = {"sensor": logger.id, "zone": logger.zone}
+    fixed_limits = {"minimum_m": minimum_m, "maximum_m": maximum_m}
+    return [
+        {"time": from_ns(edges_ns[n]), **fixed, **fixed_limits}
+        | {name: column[n] for name, column in columns.items()}
+        for n in np.flatnonzero(columns["known_minutes"])
+    ]
+
+
+def _limits(logger: Logger, signal: Signal) -> list[Limit]:
+    rules, unit = logger.rules, logger.unit
+    place = f"{logger.id} in {logger.zone}" if logger.zone else logger.id
+
+    def too_low(worst_m: float, began: str) -> str:
+        zero = " A reading of 0 may be a vacuum, an empty main or a dead logger."
+        return (
+            f"Pressure at {place} fell below the minimum of {pressure_text(rules.minimum_m, unit)}"
+            f" at {began}; lowest {pressure_text(worst_m, unit)}.{zero if worst_m == 0 else ''}"
+        )
+
+    def too_high(worst_m: float, began: str) -> str:
+        return (
+            f"Pressure at {place} rose above the maximum of {pressure_text(rules.maximum, unit)}"
+            f" at {began}; highest {pressure_text(worst_m, unit)}."
+        )
+
+    return [
+        Limit(
+            kind=kind,
+            subject=logger.id,
+            signal=signal,
+            value=value,
+            above=above,
+            severity=rules.severity,
+            describe=describe,
+            delay=rules.delay,
+            deadband=rules.deadband,
+        )
+        for kind, value, above, describe in (
+            ("pressure_low", rules.minimum_m - ROUNDING_M, False, too_low),
+            ("pressure_high", rules.maximum + ROUNDING_M, True, too_high),
+        )
+    ]

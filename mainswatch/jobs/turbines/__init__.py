@@ -1,0 +1,1 @@
+"""Turbines: the energy account, its alarms, and the inputs of a design."""
