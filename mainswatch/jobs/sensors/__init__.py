@@ -1,0 +1,1 @@
+"""The health of sensors: silence, faults, marked periods, and ingest itself."""

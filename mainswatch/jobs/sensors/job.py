@@ -1,0 +1,159 @@
+"""The job that watches the sensors, and ingest itself."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from mainswatch.alerts.life import Episode, clear_alarms, update_alarms
+from mainswatch.jobs.sensors import faults, ingest_down, silence
+from mainswatch.jobs.sensors.findings import Findings
+from mainswatch.jobs.sensors.ingest_down import Trouble
+from mainswatch.jobs.sensors.silence import Outages, Silence
+from mainswatch.jobs.sensors.watch import Watch
+from mainswatch.site.calendar import HOUR_NS, MINUTE_NS, Period, from_ns, to_ns
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.alarms import Alarm, Alarms
+from mainswatch.store.marks import Marks
+from mainswatch.store.tables.sensors import FAULT, SENSOR_STATE, STATE_CODES
+
+# No sensor alarm is due sooner than an hour, so the minutes between cost next to nothing.
+_EVERY_NS = 5 * MINUTE_NS
+# After ingest returns, sensors have this long to deliver what they have kept.
+_GRACE = timedelta(hours=1)
+_ALL_AWAY = "Ingest is running, but the sensors fell silent together. Check the gateway or network."
+
+
+def watch_sensors(site: Site, store: Store, period: Period) -> None:
+    """Store faults and states, and raise `sensor_silent`, `sensor_fault` and `ingest_down`."""
+    if not store.quiet and period.start_ns // _EVERY_NS == period.end_ns // _EVERY_NS:
+        return
+    watch = Watch(site, store) if store.quiet else Watch.recall(site, store, period.end)
+    checked_ns = watch.checked_ns
+    findings = watch.advance(period, list(site.sensors))
+    store.series.write(FAULT, (row for found in findings for row in faults.fault_table_rows(found)))
+
+    alarms = Alarms(store.state).open((silence.KIND, faults.KIND))
+    waits = silence.silences(watch, findings, period.end_ns)
+    outages = Outages(watch, waits)
+    overdue = _unmarked(store, [wait for wait in waits if wait.until_ns > wait.due_ns], period)
+    episodes = _silence_episodes(site, store, overdue, outages, alarms, period)
+    episodes += _fault_episodes(watch, findings, alarms, period)
+    confirmed = {alarm.id for alarm in update_alarms(site, store, episodes, period.end)}
+    clear_alarms(store, _over(watch, findings, overdue, alarms, confirmed), period.end)
+    if not store.quiet:
+        _watch_ingest(watch, overdue, outages, period)
+        _write_states(watch, period.end, checked_ns // HOUR_NS != period.end_ns // HOUR_NS)
+        watch.keep()
+
+
+def _unmarked(store: Store, overdue: list[Silence], period: Period) -> list[Silence]:
+    """Without the silences that a user has explained, such as a meter swap."""
+    marks = Marks(store.state).during(period.widened(_GRACE)) if overdue else []
+    return [
+        wait
+        for wait in overdue
+        if not any(
+            (mark.scope, mark.subject) == ("sensor", wait.sensor)
+            and mark.start_ns <= wait.due_ns
+            and wait.until_ns <= mark.end_ns + wait.rhythm_ns
+            for mark in marks
+        )
+    ]
+
+
+def _silence_episodes(
+    site: Site,
+    store: Store,
+    overdue: Sequence[Silence],
+    outages: Outages,
+    alarms: Sequence[Alarm],
+    period: Period,
+) -> list[Episode]:
+    raised = {(alarm.subject, alarm.began) for alarm in alarms if alarm.kind == silence.KIND}
+    known = [wait for wait in overdue if (wait.sensor, from_ns(wait.since_ns)) in raised]
+    new = [
+        wait
+        for wait in overdue
+        if (wait.sensor, from_ns(wait.since_ns)) not in raised
+        and wait.until_ns > period.start_ns
+        and not outages.explain(wait)
+    ]
+    if new and not store.quiet:
+        lately = Period.before(period.end, _GRACE)
+        if ingest_down.was_interrupted(site, store, lately):
+            new = []
+        # A gap among readings that came late, or in a file, is history and no news.
+        new = [wait for wait in new if not wait.has_ended or wait.due_ns >= period.start_ns]
+    earliest_ns = period.start_ns - (0 if store.quiet else _EVERY_NS)
+    return [silence.silence_episode(site, wait, earliest_ns) for wait in known + new]
+
+
+def _fault_episodes(
+    watch: Watch, findings: Sequence[Findings], alarms: Sequence[Alarm], period: Period
+) -> list[Episode]:
+    """What is over by the time that it is seen is no alarm, if it is older than two days."""
+    raised = {alarm.subject for alarm in alarms if alarm.kind == faults.KIND}
+    oldest_ns = period.start_ns - (0 if watch.store.quiet else 48 * HOUR_NS)
+    return [
+        episode
+        for found in findings
+        for episode in faults.fault_episodes(watch.site, found, period.end_ns)
+        if found.sensor in raised
+        or (to_ns(episode.cleared) if episode.cleared else found.last_ns) >= oldest_ns
+    ]
+
+
+def _over(
+    watch: Watch,
+    findings: Sequence[Findings],
+    overdue: Sequence[Silence],
+    alarms: Sequence[Alarm],
+    confirmed: set[int],
+) -> list[Alarm]:
+    """Open alarms whose cause has gone, or whose sensor has."""
+    screened = {found.sensor for found in findings}
+    silent_since = {wait.sensor: from_ns(wait.since_ns) for wait in overdue if not wait.has_ended}
+    return [
+        alarm
+        for alarm in alarms
+        if alarm.id not in confirmed
+        and (
+            silent_since.get(alarm.subject) != alarm.began
+            if alarm.kind == silence.KIND
+            else alarm.subject in screened or alarm.subject not in watch.seen
+        )
+    ]
+
+
+def _watch_ingest(
+    watch: Watch, overdue: Sequence[Silence], outages: Outages, period: Period
+) -> None:
+    site, store, now = watch.site, watch.store, period.end
+    if period.length > _GRACE / 4:
+        return  # catching up after a stop, while ingest is still starting
+    has_devices = site.mqtt.url is not None or not all(map(watch.is_imported, watch.seen))
+    trouble = ingest_down.ingest_trouble(site, store, now) if has_devices else None
+    shared = [wait for wait in overdue if not wait.has_ended and outages.explain(wait)]
+    alarms = Alarms(store.state).open((ingest_down.KIND,))
+    if trouble is None and shared:
+        lately = Period.before(now, _GRACE)
+        if alarms or not ingest_down.was_interrupted(site, store, lately):
+            trouble = Trouble(from_ns(max(wait.since_ns for wait in shared)), _ALL_AWAY)
+    if trouble:
+        update_alarms(site, store, [ingest_down.down_episode(site, trouble, now)], now)
+    else:
+        clear_alarms(store, alarms, now)
+
+
+def _write_states(watch: Watch, now: datetime, is_new_hour: bool) -> None:
+    now_ns = to_ns(now)
+    states = {sensor: watch.state(sensor, now_ns) for sensor in watch.site.sensors}
+    rows = []
+    for sensor, state in states.items():
+        if is_new_hour or state != watch.states.get(sensor):
+            rows.append({"time": now, "sensor": sensor, "state": state, "code": STATE_CODES[state]})
+            if seen := watch.seen.get(sensor):
+                age_minutes = (now_ns - seen.last_ns) / MINUTE_NS
+                rows[-1] |= {"age_minutes": age_minutes, "last_value": seen.last_value}
+    watch.store.series.write(SENSOR_STATE, rows)
+    watch.states = states

@@ -1,0 +1,113 @@
+"""`sensor_silent`, and telling one sensor's silence from that of all."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mainswatch.alerts.life import Episode
+from mainswatch.jobs.sensors.findings import Findings
+from mainswatch.jobs.sensors.watch import Watch
+from mainswatch.jobs.sensors.wording import length_of_time, local_time
+from mainswatch.site.calendar import HOUR_NS, from_ns
+from mainswatch.site.settings import Site
+
+KIND = "sensor_silent"
+_FEWEST_SHARING = 3
+_SHARE_OF_ALL = 0.9
+
+
+class Silence(NamedTuple):
+    """From a reading until the next one, or until now."""
+
+    sensor: str
+    since_ns: int
+    until_ns: int
+    rhythm_ns: int
+    due_ns: int
+    """When it becomes an alarm."""
+    has_ended: bool
+
+
+def silences(watch: Watch, findings: Sequence[Findings], now_ns: int) -> list[Silence]:
+    """Every wait that is longer than its sensor's rhythm, whether or not it is an alarm yet."""
+    waits = [
+        (
+            found.sensor,
+            gap.before_ns,
+            gap.after_ns,
+            watch.stated_rhythm_ns(found.sensor, gap.step_ns),
+            True,
+        )
+        for found in findings
+        for gap in found.gaps
+    ]
+    waits += [
+        (sensor, seen.last_ns, now_ns, watch.rhythm_ns(sensor), False)
+        for sensor, seen in watch.seen.items()
+        if watch.store.quiet or not watch.is_imported(sensor)
+    ]
+    return [
+        Silence(sensor, since, until, rhythm, since + watch.patience_ns(sensor, rhythm), has_ended)
+        for sensor, since, until, rhythm, has_ended in waits
+        if until - since > rhythm
+    ]
+
+
+class Outages:
+    """Tells the silences that nearly all sensors share. Their cause is not in the sensors."""
+
+    def __init__(self, watch: Watch, found: Sequence[Silence]) -> None:
+        self._rhythms_ns = sorted(
+            watch.rhythm_ns(sensor)
+            for sensor in watch.seen
+            if watch.store.quiet or not watch.is_imported(sensor)
+        )
+        self._found = sorted(found, key=lambda silence: silence.since_ns)
+        self._starts_ns = [silence.since_ns for silence in self._found]
+        self._ends_ns = sorted(silence.until_ns for silence in found)
+        self._verdicts: dict[tuple[int, int], bool] = {}
+
+    def explain(self, silence: Silence) -> bool:
+        # Judged near its end: a sensor that stays away when the others return has its own fault.
+        patience_ns = silence.due_ns - silence.since_ns
+        at_ns = max(silence.due_ns, silence.until_ns - patience_ns * silence.has_ended)
+        key = (silence.since_ns // (HOUR_NS // 4), at_ns // (HOUR_NS // 4))
+        if key not in self._verdicts:
+            self._verdicts[key] = self._are_all_away(silence, at_ns)
+        return self._verdicts[key]
+
+    def _are_all_away(self, silence: Silence, at_ns: int) -> bool:
+        # Sensors with a slower rhythm have not been missed yet, and say nothing either way.
+        expected = bisect_right(self._rhythms_ns, at_ns - silence.since_ns)
+        away = bisect_left(self._starts_ns, at_ns) - bisect_left(self._ends_ns, at_ns)
+        if away < max(_FEWEST_SHARING, _SHARE_OF_ALL * expected):
+            return False
+        # Those that fall silent one by one, over weeks, are no outage.
+        together = sum(
+            other.until_ns >= at_ns
+            and silence.since_ns - other.rhythm_ns - silence.rhythm_ns
+            <= other.since_ns
+            <= silence.due_ns
+            for other in self._found
+        )
+        return together >= max(_FEWEST_SHARING, away / 2)
+
+
+def silence_episode(site: Site, silence: Silence, earliest_ns: int) -> Episode:
+    """`earliest_ns` is the soonest that it could have been noticed."""
+    since, rhythm = local_time(site, silence.since_ns), length_of_time(silence.rhythm_ns)
+    if silence.has_ended:
+        news = f"sent no readings from {since} to {local_time(site, silence.until_ns)}."
+    else:
+        news = (
+            f"has sent nothing since {since}; it usually reports every {rhythm}. "
+            "Check its power and its link."
+        )
+    return Episode(
+        kind=KIND,
+        subject=silence.sensor,
+        began=from_ns(silence.since_ns),
+        raised=from_ns(min(max(silence.due_ns, earliest_ns), silence.until_ns)),
+        cleared=from_ns(silence.until_ns) if silence.has_ended else None,
+        message=f"Sensor {silence.sensor} {news}",
+    )
