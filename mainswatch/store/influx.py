@@ -3,12 +3,15 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from mainswatch.errors import UnavailableError
 from mainswatch.site.calendar import ALL_TIME, Period, from_ns, to_ns
@@ -22,7 +25,8 @@ from mainswatch.store.tables.core import ARRIVAL, FORMAT, FORMAT_VERSION, READIN
 
 log = logging.getLogger(__name__)
 
-_LINES_PER_REQUEST = 20_000
+_LINES_PER_REQUEST = 10_000
+_LINES_PER_PIECE = 2_000
 # InfluxDB nests ORs, and plans a long chain of them slowly.
 _VALUES_PER_STATEMENT = 50
 _STATEMENTS_PER_REQUEST = 20
@@ -42,13 +46,11 @@ class InfluxStore(SeriesStore):
     def _write_readings(
         self, readings: Mapping[str, Readings], arrivals: list[Row]
     ) -> list[Refused]:
-        lines: list[str] = []
-        for sensor, batch in readings.items():
-            start = influxql.series_key(READING, (sensor,))
-            pairs = zip(batch.values.tolist(), batch.times_ns.tolist(), strict=True)
-            lines += [f"{start} value={value!r} {time_ns}" for value, time_ns in pairs]
-        count = len(lines)
-        lines += filter(None, (influxql.line(ARRIVAL, row) for row in arrivals))
+        count = sum(batch.size for batch in readings.values())
+        lines = chain(
+            chain.from_iterable(_reading_lines(readings)),
+            filter(None, (influxql.line(ARRIVAL, row) for row in arrivals)),
+        )
         refused = [(n, reason) for n, reason in self._write_lines(lines) if n < count]
         if not refused:
             return []
@@ -69,6 +71,10 @@ class InfluxStore(SeriesStore):
                 values = np.concatenate([earlier.values, values])
             found[sensor] = Readings(times, values)
         return found
+
+    def sensors(self) -> list[str]:
+        lasts = self._select(READING, 'last("value")', ALL_TIME, None)
+        return sorted({sensor for (sensor,), _ in lasts})
 
     def extents(self, sensors: Sequence[str], period: Period = ALL_TIME) -> dict[str, Extent]:
         where = {"sensor": sensors}
@@ -133,13 +139,21 @@ class InfluxStore(SeriesStore):
                 self._http.write([stamp or ""])
         self._is_prepared = True
 
-    def _write_lines(self, lines: list[str]) -> list[tuple[int, str]]:
+    def _write_lines(self, lines: Iterable[str]) -> list[tuple[int, str]]:
         """Write all that can be written. Returns the position and reason of each other line."""
-        refused = []
-        for start in range(0, len(lines), _LINES_PER_REQUEST):
+        remaining = iter(lines)
+        refused: list[tuple[int, str]] = []
+        position, request = 0, list(islice(remaining, _LINES_PER_REQUEST))
+        if request:
             self._prepare()
-            refused += self._write_halving(lines[start : start + _LINES_PER_REQUEST], start)
-        return refused
+        # One request at a time keeps the order; the next is formatted while the server works.
+        with ThreadPoolExecutor(1, "influxdb") as sender:
+            while len(request) == _LINES_PER_REQUEST:
+                sent = sender.submit(self._write_halving, request, position)
+                position += _LINES_PER_REQUEST
+                request = list(islice(remaining, _LINES_PER_REQUEST))
+                refused += sent.result()
+        return refused + self._write_halving(request, position) if request else refused
 
     def _write_halving(self, lines: list[str], position: int) -> list[tuple[int, str]]:
         # Version 1 keeps the good lines of a bad batch and later ones may not. Halving finds the
@@ -222,6 +236,20 @@ class InfluxStore(SeriesStore):
         return Period(max(period.start, _EARLIEST_READING), min(period.end, tomorrow)).split(
             longest
         )
+
+
+def _reading_lines(readings: Mapping[str, Readings]) -> Iterator[list[str]]:
+    for sensor, (times_ns, values) in readings.items():
+        key = influxql.series_key(READING, (sensor,))
+        for start in range(0, len(values), _LINES_PER_PIECE):
+            piece = slice(start, start + _LINES_PER_PIECE)
+            pairs = zip(_digits(values[piece]), _digits(times_ns[piece]), strict=True)
+            yield [f"{key} value={value} {time_ns}" for value, time_ns in pairs]
+
+
+def _digits(numbers: np.ndarray) -> list[str]:
+    """As exact as `repr`, and several times faster."""
+    return to_json(numbers.tolist())[1:-1].decode().split(",")
 
 
 def _key(table: Table, row: Row) -> tuple[_Tags, int]:

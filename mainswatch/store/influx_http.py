@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 import urllib3
+from pydantic_core import from_json
 
 from mainswatch.errors import UnavailableError
 from mainswatch.site.influxdb import InfluxDB
@@ -45,20 +46,25 @@ class InfluxHttp:
     def query(self, *statements: str) -> list[list[dict[str, Any]]]:
         """For each statement, its series."""
         body = urlencode({"q": ";".join(statements)}).encode()
-        status, answer = self._post(
-            "/query", {"epoch": "ns"}, body, "application/x-www-form-urlencoded"
-        )
+        # Unchunked, an answer is cut at the server's max-row-limit, and version 1 marks one of
+        # more than 10,000 rows as partial whether it was cut or not.
+        parameters = {"epoch": "ns", "chunked": "true", "chunk_size": "50000"}
+        status, answer = self._post("/query", parameters, body, "application/x-www-form-urlencoded")
         self._expect_success(status, answer)
         try:
-            results = json.loads(answer)["results"]
+            results = [result for chunk in answer.splitlines() for result in _results(chunk)]
         except (ValueError, KeyError, TypeError):
-            raise self._unavailable("does not answer like InfluxDB. Check influxdb.url") from None
+            results = []
+        if not results:
+            raise self._unavailable("does not answer like InfluxDB. Check influxdb.url")
+        found: dict[int, list[dict[str, Any]]] = {}
         for result in results:
             if "error" in result:
                 raise self._failure(result["error"])
-            if result.get("partial") or any(s.get("partial") for s in result.get("series", [])):
-                raise self._unavailable("cut an answer short. Set its max-row-limit to 0")
-        return [result.get("series", []) for result in results]
+            _join(found.setdefault(result.get("statement_id", 0), []), result.get("series", []))
+        if results[-1].get("partial"):
+            raise self._unavailable("cut an answer short")
+        return list(found.values())
 
     def close(self) -> None:
         self._pool.clear()
@@ -114,6 +120,19 @@ class InfluxHttp:
 
     def _unavailable(self, what: str) -> UnavailableError:
         return UnavailableError(f"InfluxDB at {self._settings.url} {what}.")
+
+
+def _results(chunk: bytes) -> list[dict[str, Any]]:
+    return from_json(chunk)["results"] if chunk.strip() else []
+
+
+def _join(earlier: list[dict[str, Any]], pieces: list[dict[str, Any]]) -> None:
+    """Add a chunk's series, of which the first may go on from the chunk before."""
+    for piece in pieces:
+        if earlier and all(earlier[-1].get(key) == piece.get(key) for key in ("name", "tags")):
+            earlier[-1]["values"] += piece.get("values", [])
+        else:
+            earlier.append(piece)
 
 
 def _authorization(settings: InfluxDB) -> dict[str, str]:

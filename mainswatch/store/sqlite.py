@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,9 @@ _SCHEMA = Schema(
     ),
 )
 _WITHIN = "WHERE series = ? AND time_ns >= ? AND time_ns < ?"
+# Many rows to a statement are about three times faster than one.
+_ROWS_PER_INSERT = 200
+_INSERT_MANY = "REPLACE INTO reading VALUES " + ", ".join(["(?, ?, ?)"] * _ROWS_PER_INSERT)
 _READING_DTYPE = np.dtype([("time_ns", np.int64), ("value", np.float64)])
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
@@ -47,14 +50,16 @@ class SqliteStore(SeriesStore):
     ) -> list[Refused]:
         ids = self._ids(READING, {(sensor,) for sensor in readings})
         results = self._result_values(ARRIVAL, arrivals)
+        rows = chain.from_iterable(
+            zip(repeat(ids[sensor,]), batch.times_ns.tolist(), batch.values.tolist())
+            for sensor, batch in readings.items()
+        )
+        cells = chain.from_iterable(rows)
         with self._database.transaction(_SCHEMA) as connection:
-            connection.executemany(
-                "REPLACE INTO reading VALUES (?, ?, ?)",
-                chain.from_iterable(
-                    zip(repeat(ids[sensor,]), batch.times_ns.tolist(), batch.values.tolist())
-                    for sensor, batch in readings.items()
-                ),
-            )
+            while len(some := list(islice(cells, 3 * _ROWS_PER_INSERT))) == 3 * _ROWS_PER_INSERT:
+                connection.execute(_INSERT_MANY, some)
+            last_rows = zip(some[::3], some[1::3], some[2::3], strict=True)
+            connection.executemany("REPLACE INTO reading VALUES (?, ?, ?)", last_rows)
             connection.executemany("REPLACE INTO result VALUES (?, ?, ?)", results)
         return []
 
@@ -70,6 +75,11 @@ class SqliteStore(SeriesStore):
                 pairs = np.fromiter(cursor, _READING_DTYPE)
                 found[sensor] = Readings(pairs["time_ns"].copy(), pairs["value"].copy())
         return found
+
+    def sensors(self) -> list[str]:
+        with self._database.reading(_SCHEMA) as connection:
+            names = [sensor for (sensor,) in self._known(connection, READING)]
+        return sorted(self.extents(names))
 
     def extents(self, sensors: Sequence[str], period: Period = ALL_TIME) -> dict[str, Extent]:
         found = {}
