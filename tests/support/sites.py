@@ -48,3 +48,12 @@ def regular(start, step_s, values):
     values = np.array(values, dtype=float)
     times = to_ns(start) + np.arange(len(values)) * round(step_s * SECOND_NS)
     return Readings.of(times[~np.isnan(values)], values[~np.isnan(values)])
+
+
+def hradek_days(start, days):
+    """Simulated flows every 15 minutes from a midnight, with 0.28 l/s from 02:00 to 04:00."""
+    hourly = [0.6, 0.4, 0.28, 0.28, 0.45, 0.9, 1.7, 1.9, 1.6, 1.5, 1.5, 1.6]
+    hourly += [1.6, 1.5, 1.4, 1.5, 1.6, 1.8, 2.2, 2.5, 2.3, 1.7, 1.2, 0.8]
+    flows = np.tile(np.repeat(hourly, 4), days)
+    noise = np.random.default_rng(0).normal(1, 0.03, len(flows))
+    return regular(start, 900, np.where(flows > 0.28, flows * noise, flows))

@@ -25,7 +25,8 @@ def zone_allowances(site: Site, zone: str) -> Allowances:
     if night.households == "simulated":
         from mainswatch.jobs.demand.night_use import simulated_night_use_m3h
 
-        households = Estimate(*simulated_night_use_m3h(site, zone))
+        simulated = simulated_night_use_m3h(site, zone)
+        households = Estimate(*simulated) if simulated else None
     return allowances(site.zones[zone], night, households)
 
 

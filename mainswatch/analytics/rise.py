@@ -1,0 +1,50 @@
+"""The rate at which leakage grows when nobody looks for leaks."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mainswatch.analytics.signal import Values
+
+LEAST_WEEKS = 8
+_LEAST_NIGHTS_A_WEEK = 3
+_WEEKS_A_YEAR = 365.25 / 7
+_REPAIR_DEVIATIONS = 4.0
+_MAD_TO_DEVIATION = 1.4826
+
+
+class Rise(NamedTuple):
+    per_year: float
+    weeks: int
+    repairs: int
+
+
+def rate_of_rise(day_numbers: NDArray[np.int64], leakage: Values) -> Rise | None:
+    """The median slope between weekly medians (Theil-Sen), never across a repair.
+
+    A repair is a lasting fall far beyond the usual change from week to week. None with too few
+    weeks.
+    """
+    week_of = day_numbers // 7
+    weeks, counts = np.unique(week_of, return_counts=True)
+    weeks = weeks[counts >= _LEAST_NIGHTS_A_WEEK]
+    if len(weeks) < LEAST_WEEKS:
+        return None
+    levels = np.array([np.median(leakage[week_of == week]) for week in weeks])
+    times = np.array([np.median(day_numbers[week_of == week]) / 7 for week in weeks])
+    is_repair = _falls(levels)
+    stretch = np.concatenate([[0], np.cumsum(is_repair)])
+    first, second = np.triu_indices(len(weeks), 1)
+    same = stretch[first] == stretch[second]
+    slopes = (levels[second] - levels[first])[same] / (times[second] - times[first])[same]
+    repairs = int((np.diff(is_repair.astype(int), prepend=0) == 1).sum())
+    return Rise(float(np.median(slopes)) * _WEEKS_A_YEAR, len(weeks), repairs)
+
+
+def _falls(levels: Values) -> NDArray[np.bool_]:
+    changes = np.diff(levels)
+    usual = np.median(changes)
+    deviation = _MAD_TO_DEVIATION * np.median(np.abs(changes - usual))
+    limit = max(_REPAIR_DEVIATIONS * deviation, 0.01 * np.abs(levels).mean())
+    return np.asarray(changes < min(usual, 0) - limit)

@@ -1,0 +1,1 @@
+"""The loss account: balances, components, trends and what pressure does to them."""
