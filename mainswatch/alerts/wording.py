@@ -4,8 +4,16 @@ from datetime import date, datetime
 
 from mainswatch.site.calendar import Calendar
 from mainswatch.store.alarms import Alarm
+from mainswatch.store.records import Row
 
 UNKNOWN = "–"
+NIGHT_PARTS = {
+    "use": "night use",
+    "background": "background",
+    "bursts": "bursts",
+    "whole": "night flow",
+    "suspect": "suspect",
+}
 
 
 def number(value: float | None, decimals: int | None = None) -> str:
@@ -14,7 +22,7 @@ def number(value: float | None, decimals: int | None = None) -> str:
         return UNKNOWN
     if decimals is None:
         size = abs(value)
-        decimals = 0 if size >= 100 or size == 0 else 1 if size >= 10 else 2 if size >= 1 else 3
+        decimals = 0 if size >= 100 or size == 0 else 1 if size >= 10 else 2 if size >= 0.1 else 3
     # Adding zero turns a rounded -0.0 into 0.0.
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
@@ -53,3 +61,18 @@ def full_message(alarm: Alarm) -> str:
     """The alarm's message, and where to search if the leak has been located."""
     area = alarm.details.get("area")
     return f"{alarm.message} {area}" if area else alarm.message
+
+
+def night_parts(night: Row) -> list[tuple[str, float]]:
+    """The pieces of a night's bar, bottom first, by their keys in NIGHT_PARTS.
+
+    They add up to what was measured, also where the allowances exceed it.
+    """
+    mnf_m3h = night["mnf_m3h"]
+    if night["status"] == "suspect":
+        return [("suspect", mnf_m3h)]
+    if night["bursts_m3h"] is None or mnf_m3h <= 0:
+        return [("whole", mnf_m3h)]
+    use = min(max(night["night_use_m3h"], 0), mnf_m3h)
+    background = min(night["background_m3h"], mnf_m3h - use)
+    return [("use", use), ("background", background), ("bursts", mnf_m3h - use - background)]

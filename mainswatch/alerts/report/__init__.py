@@ -1,0 +1,1 @@
+"""The morning report as text, HTML and charts."""

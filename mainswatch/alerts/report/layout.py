@@ -1,0 +1,84 @@
+"""A report as plain text, as a mail, and as one HTML file."""
+
+import base64
+import textwrap
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from mainswatch import palette
+from mainswatch.alerts.mail import Letter
+from mainswatch.alerts.report.content import Card, Line, Report
+from mainswatch.alerts.wording import day_name
+
+# Darker than the palette's amber, to be legible as small text on white.
+_TONES = {
+    "critical": palette.CRITICAL,
+    "warning": "#9a5b00",
+    "unknown": palette.MUTED,
+    "ok": palette.OK,
+}
+_TEXT_WIDTH = 72
+
+
+def as_text(report: Report, wrapped: bool = False) -> str:
+    """Mail programs wrap paragraphs to the screen themselves; a terminal wants `wrapped`."""
+    lines = [f"{report.site_name}: morning report, {day_name(report.day, in_full=True)}"]
+    if report.is_simulated:
+        lines.append("All readings are simulated.")
+    lines += ["", report.headline]
+    for part in report.parts:
+        lines += ["", part.title.upper()]
+        for card in part.cards:
+            lines += ["", f"{card.zone} [{card.label}]", *card.findings, *_listed(card.figures)]
+        lines += ["", *_listed(part.lines)] if part.cards and part.lines else _listed(part.lines)
+        if part.left_out:
+            lines.append(f"- and {part.left_out:,} more")
+        if part.remark:
+            lines.append(part.remark)
+    if report.console_url:
+        lines += ["", report.console_url]
+    return "\n".join(map(_wrapped, lines) if wrapped else lines) + "\n"
+
+
+def as_letter(report: Report, tables: dict[str, str]) -> Letter:
+    pictures: dict[str, bytes] = {}
+
+    def attach(picture: bytes) -> str:
+        name = f"nights-{report.day}-{len(pictures) + 1}.png"
+        pictures[name] = picture
+        return f"cid:{name}"
+
+    html = _html(report, attach)
+    name = f"{report.site_name} (simulated)" if report.is_simulated else report.site_name
+    title = f"{name}, {report.day}: {report.headline.rstrip('.')}"
+    return Letter(title, as_text(report), html, pictures, tables)
+
+
+def as_page(report: Report) -> str:
+    """HTML that holds its own pictures."""
+    return _html(report, lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}")
+
+
+def _html(report: Report, source_of: Callable[[bytes], str]) -> str:
+    from mainswatch.alerts.report.chart import nights_chart
+
+    def chart(card: Card) -> str:
+        return source_of(nights_chart(card.nights, report.first_night, report.day))
+
+    jinja = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = jinja.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
+    day = day_name(report.day, in_full=True)
+    return template.render(report=report, day=day, chart=chart, tones=_TONES, palette=palette)
+
+
+def _listed(lines: Iterable[Line]) -> list[str]:
+    return [f"- {line.subject}: {line.text}" for line in lines]
+
+
+def _wrapped(line: str) -> str:
+    indent = "  " if line.startswith("- ") else ""
+    return textwrap.fill(line, _TEXT_WIDTH, subsequent_indent=indent, break_on_hyphens=False)

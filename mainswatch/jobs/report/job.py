@@ -1,0 +1,77 @@
+"""Putting the morning report in the outbox: each morning, or when asked."""
+
+import hashlib
+import io
+from datetime import date, datetime, timedelta
+
+from mainswatch.alerts.report.content import Report
+from mainswatch.alerts.report.layout import as_letter, as_text
+from mainswatch.alerts.sending import attempt, draft
+from mainswatch.jobs.report.gathering import morning_report, report_time
+from mainswatch.jobs.rows import write_csv
+from mainswatch.site.calendar import Period
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.outbox import Draft, Message, Outbox
+
+
+def queue_due_report(site: Site, store: Store, period: Period) -> None:
+    """Queue the report of the period's last day, if its time has come and it is not queued yet.
+
+    The local date is its key, so clock changes and restarts neither skip nor double it.
+    """
+    if site.mail is None or not site.alerts.report.send or store.quiet:
+        return
+    now, outbox = period.end, Outbox(store.state)
+    day = site.calendar.date_of(now)
+    due = report_time(site, day)
+
+    def is_queued() -> bool:
+        return any(message.queued >= due for message in outbox.about(_topic(day)))
+
+    if now < due or is_queued() or not _is_in_use(site, store, day, due):
+        return
+    mail = _draft(site, morning_report(site, store, day, now), now)
+    with outbox.transaction():
+        if not is_queued():
+            outbox.add(mail, now)
+
+
+def send_report(
+    site: Site, store: Store, report: Report, now: datetime, again: bool = False
+) -> tuple[Message, bool]:
+    """Mail it now; if that fails it stays in the outbox. False if the same had gone out before."""
+    outbox, mail = Outbox(store.state), _draft(site, report, now)
+    with outbox.transaction():
+        same = [message for message in outbox.about(mail.topic) if message.digest == mail.digest]
+        waiting = [message for message in same if message.state == "waiting"]
+        sent = [message for message in same if message.state == "sent"]
+        if sent and not waiting and not again:
+            return sent[-1], False
+        message = waiting[0] if waiting else outbox.add(mail, now)
+    return attempt(site, outbox, message, now), True
+
+
+def _topic(day: date) -> str:
+    return f"report {day}"
+
+
+def _is_in_use(site: Site, store: Store, day: date, due: datetime) -> bool:
+    """Reports begin with the first recent readings, and then go on even if the readings stop."""
+    if Outbox(store.state).about(_topic(day - timedelta(days=1))):
+        return True
+    recent = Period.before(due, timedelta(days=site.alerts.report.nights))
+    return bool(store.series.extents(list(site.sensors), recent))
+
+
+def _draft(site: Site, report: Report, now: datetime) -> Draft:
+    tables = {}
+    if len(report.rows) > site.alerts.report.lines:
+        table = io.StringIO()
+        write_csv(table, report.rows, site.calendar.zone)
+        tables[f"zones-{report.day}.csv"] = table.getvalue()
+    receivers = site.mail.to if site.mail else []
+    mail = draft(site, _topic(report.day), "mail", receivers, as_letter(report, tables), now)
+    return mail._replace(
+        digest=hashlib.sha256(f"{receivers}{as_text(report)}".encode()).hexdigest()
+    )

@@ -1,0 +1,168 @@
+"""How a zone stands, in plain words: the one judgement behind the report and the console."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from enum import IntEnum
+from statistics import median
+from typing import NamedTuple
+
+from mainswatch.alerts.report.content import Tone
+from mainswatch.alerts.wording import flow_decimals, kind_name, number
+from mainswatch.site.alerts import LEVELS
+from mainswatch.site.settings import Site
+from mainswatch.store.alarms import Alarm
+from mainswatch.store.records import Row
+
+LOSS_KINDS = ("leak", "burst")
+M3D_PER_LPS = 86.4
+
+_LEAST_NIGHTS = 5
+# Four standard deviations, as a multiple of the median absolute deviation.
+_BEYOND_SCATTER = 6
+# One running tap.
+_LEAST_RISE_M3H = 0.1
+
+
+class Rank(IntEnum):
+    """The order in which zones are listed."""
+
+    URGENT = 0
+    ALARM = 1
+    RISEN = 2
+    LEAKY = 3
+    UNKNOWN = 4
+    FINE = 5
+
+
+@dataclass(frozen=True)
+class Standing:
+    zone: str
+    rank: Rank
+    label: str
+    night: Row | None
+    """Last night's row."""
+    usual_m3h: float | None
+    """The median night flow of the nights before."""
+    finding: str | None
+    """What the nights show, where it is worth saying."""
+    alarms: Sequence[Alarm] = ()
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.rank < Rank.UNKNOWN
+
+    @property
+    def tone(self) -> Tone:
+        if self.needs_attention:
+            return "critical" if self.rank is Rank.URGENT else "warning"
+        return "ok" if self.rank is Rank.FINE else "unknown"
+
+    @property
+    def order(self) -> tuple[int, bool, float, float]:
+        """Within a rank: what nobody has taken up, then the most water."""
+        is_taken_up = bool(self.alarms) and all(alarm.acknowledged for alarm in self.alarms)
+        size_lps = sum(alarm.size_lps or 0 for alarm in self.alarms)
+        return self.rank, is_taken_up, -size_lps, -self._excess_m3h
+
+    @property
+    def _excess_m3h(self) -> float:
+        if self.night is None or self.night["status"] != "ok":
+            return 0.0
+        if self.rank is Rank.RISEN:
+            return self.night["mnf_m3h"] - self.usual_m3h
+        return max(self.night["bursts_m3h"] or 0.0, 0.0)
+
+    def with_alarms(self, alarms: Sequence[Alarm]) -> "Standing":
+        """Alarms outrank whatever the nights show."""
+        if not alarms:
+            return self
+        worst = alarms[0]
+        rank = Rank.URGENT if worst.severity == "critical" else Rank.ALARM
+        finding = None if worst.kind in LOSS_KINDS or self.rank is Rank.LEAKY else self.finding
+        label = kind_name(worst.kind)
+        return Standing(self.zone, rank, label, self.night, self.usual_m3h, finding, alarms)
+
+
+class Recoverable(NamedTuple):
+    zone: str
+    m3d: float
+    cost_per_day: float | None
+    is_certain: bool
+
+
+def recoverable(site: Site, standing: Standing) -> Recoverable | None:
+    """Last night's bursts over a day; where the night cannot be split, the open leaks."""
+    night = standing.night
+    leaks_lps = sum(a.size_lps or 0 for a in standing.alarms if a.kind in LOSS_KINDS)
+    if night and night["status"] == "ok" and night["recoverable_m3d"] is not None:
+        m3d, is_certain = night["recoverable_m3d"], night["bursts_low_m3h"] > 0 or leaks_lps > 0
+    else:
+        m3d, is_certain = leaks_lps * M3D_PER_LPS, True
+    if m3d <= 0:
+        return None
+    price = site.water_cost_m3(standing.zone)
+    return Recoverable(standing.zone, m3d, None if price is None else m3d * price, is_certain)
+
+
+def worst_first(alarms: Iterable[Alarm]) -> list[Alarm]:
+    return sorted(
+        alarms,
+        key=lambda a: (-LEVELS[a.severity], a.acknowledged is not None, -(a.size_lps or 0), -a.id),
+    )
+
+
+def alarms_by_zone(alarms: Iterable[Alarm]) -> dict[str, list[Alarm]]:
+    """Those that are about a zone's water, not about its equipment; the worst first."""
+    by_zone = defaultdict(list)
+    for alarm in worst_first(alarms):
+        is_equipment = alarm.kind.startswith(("sensor_", "turbine_"))
+        if alarm.zone and alarm.severity != "info" and not is_equipment:
+            by_zone[alarm.zone].append(alarm)
+    return dict(by_zone)
+
+
+def standing_by_nights(zone: str, nights: Sequence[Row], day: date, rise: float) -> Standing:
+    """`nights` are in date order and end with the morning `day` at the latest."""
+    night = nights[-1] if nights and nights[-1]["date"] == day else None
+    earlier = [row["mnf_m3h"] for row in nights if row["status"] == "ok" and row is not night]
+    usual_m3h = median(earlier) if len(earlier) >= _LEAST_NIGHTS else None
+    if night is None or night["status"] != "ok":
+        label = "Suspect" if night and night["status"] == "suspect" else "No result"
+        why = night["note"] if night else "Last night has not been analysed."
+        return Standing(zone, Rank.UNKNOWN, label, night, usual_m3h, why)
+    if usual_m3h is not None and (risen := _rise(night["mnf_m3h"], earlier, usual_m3h, rise)):
+        return Standing(zone, Rank.RISEN, "Night flow up", night, usual_m3h, risen)
+    if leaky := _leakiness(night):
+        return Standing(zone, Rank.LEAKY, "High leakage", night, usual_m3h, leaky)
+    return Standing(zone, Rank.FINE, "OK", night, usual_m3h, None)
+
+
+def _rise(mnf_m3h: float, earlier: list[float], usual_m3h: float, rise: float) -> str | None:
+    limit_m3h = usual_m3h + max(rise * usual_m3h, _LEAST_RISE_M3H)
+    if mnf_m3h <= limit_m3h:
+        return None
+    scatter_m3h = median(abs(flow - usual_m3h) for flow in earlier)
+    limit_m3h = max(limit_m3h, usual_m3h + _BEYOND_SCATTER * scatter_m3h)
+    if mnf_m3h <= limit_m3h:
+        return None
+    running = 1 + next(n for n, flow in enumerate(reversed(earlier)) if flow <= limit_m3h)
+    decimals = flow_decimals(mnf_m3h)
+    return (
+        f"Night flow is {number(mnf_m3h - usual_m3h, decimals)} m³/h above the usual "
+        f"{number(usual_m3h, decimals)} m³/h"
+        + (f", {running} nights running." if running > 1 else ". One night may be a one-off.")
+    )
+
+
+def _leakiness(night: Row) -> str | None:
+    if night["bursts_m3h"] is None or night["bursts_low_m3h"] <= 0:
+        return None
+    share = night["bursts_m3h"] / night["mnf_m3h"]
+    if share < 0.5 and night["ili_band"] not in ("C", "D"):
+        return None
+    return (
+        f"{share * 100:.0f} % of the night flow is more than night use and background leakage "
+        "explain. A leak survey is likely to find it."
+    )
