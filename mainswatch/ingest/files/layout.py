@@ -99,7 +99,7 @@ def _first_data_row(head: list[Row]) -> tuple[int, int] | None:
                 (numbered if form == "number" else stamped).setdefault(position, []).append(index)
     for position, indices in numbered.items():
         if any(says(text_of(_at(row, position)), "time") for row in head[: indices[0]]):
-            stamped.setdefault(position, indices)
+            stamped[position] = sorted(stamped.get(position, []) + indices)
     if not stamped and len(numbered.get(0, [])) > len(head) / 2:
         stamped = {0: [n for n in numbered[0] if len(text_of(head[n].cells[0])) >= 10]}
     if not any(stamped.values()):

@@ -27,7 +27,7 @@ _LINES_IN_A_CELL = 10
 _DELIMITERS = "\t;|,"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DAY_ZERO = date(1899, 12, 31)
-_FIGURES = re.compile(r"\s*[-+]?\d[\d\s.,:/TZ+-]*")
+_FIGURES = re.compile(r" *[-+]?\d[\d .,:/TZ+-]*")
 
 
 class Row(NamedTuple):

@@ -80,7 +80,8 @@ def _silence_episodes(
     ]
     if new and not store.quiet:
         lately = Period.before(period.end, _GRACE)
-        if ingest_down.was_interrupted(site, store, lately):
+        was_down = Alarms(store.state).during(lately, (ingest_down.KIND,))
+        if was_down or ingest_down.was_interrupted(site, store, lately):
             new = []
         # A gap among readings that came late, or in a file, is history and no news.
         new = [wait for wait in new if not wait.has_ended or wait.due_ns >= period.start_ns]

@@ -3,8 +3,11 @@
 from datetime import timedelta
 
 from mainswatch.errors import InputError
+from mainswatch.jobs.catalogue import LONGEST_PERIOD
 from mainswatch.jobs.night.job import rerun_nights
+from mainswatch.jobs.pressure.job import rerun_pressure
 from mainswatch.jobs.readings import recorded_period
+from mainswatch.jobs.turbines.job import rerun_turbines
 from mainswatch.site.calendar import ALL_TIME, Period, from_ns
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
@@ -56,5 +59,10 @@ def _rerun(site: Site, store: Store, mark: Mark) -> None:
     else:
         zones, sensors = site.zones_of_sensor.get(mark.subject, []), [mark.subject]
     marked = Period(from_ns(mark.start_ns), from_ns(mark.end_ns))
-    if recorded := recorded_period(store, sensors, marked.widened(timedelta(hours=1))):
-        rerun_nights(site, store, zones, recorded)
+    recorded = recorded_period(store, sensors, marked.widened(timedelta(hours=1)))
+    turbines = [name for name, turbine in site.turbines.items() if mark.subject in turbine.sensors]
+    for piece in recorded.split(LONGEST_PERIOD) if recorded else ():
+        rerun_nights(site, store, zones, piece)
+        if mark.scope == "sensor":
+            rerun_pressure(site, store, sensors, piece)
+            rerun_turbines(site, store, turbines, piece)

@@ -8,12 +8,14 @@ from mainswatch.alerts.life import Episode
 from mainswatch.jobs.sensors.findings import Findings
 from mainswatch.jobs.sensors.watch import Watch
 from mainswatch.jobs.sensors.wording import length_of_time, local_time
-from mainswatch.site.calendar import HOUR_NS, from_ns
+from mainswatch.site.calendar import MINUTE_NS, from_ns
 from mainswatch.site.settings import Site
 
 KIND = "sensor_silent"
 _FEWEST_SHARING = 3
 _SHARE_OF_ALL = 0.9
+# Silences that agree to within this share one verdict, which keeps a large site quick.
+_ALIKE_NS = 5 * MINUTE_NS
 
 
 class Silence(NamedTuple):
@@ -64,14 +66,14 @@ class Outages:
         )
         self._found = sorted(found, key=lambda silence: silence.since_ns)
         self._starts_ns = [silence.since_ns for silence in self._found]
-        self._ends_ns = sorted(silence.until_ns for silence in found)
-        self._verdicts: dict[tuple[int, int], bool] = {}
+        self._ends_ns = sorted(silence.until_ns for silence in found if silence.has_ended)
+        self._verdicts: dict[tuple[int, ...], bool] = {}
 
     def explain(self, silence: Silence) -> bool:
         # Judged near its end: a sensor that stays away when the others return has its own fault.
         patience_ns = silence.due_ns - silence.since_ns
         at_ns = max(silence.due_ns, silence.until_ns - patience_ns * silence.has_ended)
-        key = (silence.since_ns // (HOUR_NS // 4), at_ns // (HOUR_NS // 4))
+        key = (silence.since_ns // _ALIKE_NS, at_ns // _ALIKE_NS, patience_ns // _ALIKE_NS)
         if key not in self._verdicts:
             self._verdicts[key] = self._are_all_away(silence, at_ns)
         return self._verdicts[key]
@@ -79,7 +81,7 @@ class Outages:
     def _are_all_away(self, silence: Silence, at_ns: int) -> bool:
         # Sensors with a slower rhythm have not been missed yet, and say nothing either way.
         expected = bisect_right(self._rhythms_ns, at_ns - silence.since_ns)
-        away = bisect_left(self._starts_ns, at_ns) - bisect_left(self._ends_ns, at_ns)
+        away = bisect_left(self._starts_ns, at_ns) - bisect_right(self._ends_ns, at_ns)
         if away < max(_FEWEST_SHARING, _SHARE_OF_ALL * expected):
             return False
         # Those that fall silent one by one, over weeks, are no outage.
