@@ -1,10 +1,13 @@
 import json
 import os
+import ssl
 import uuid
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
+import trustme
 from hypothesis import HealthCheck, settings
 
 from mainswatch.cli.main import main
@@ -58,6 +61,30 @@ def mosquitto(tmp_path):
 def smtp():
     with Smtp() as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def certificates(tmp_path_factory):
+    """Files of an authority, of a server and a client that it signed, and of another authority."""
+    folder, authority = tmp_path_factory.mktemp("certificates"), trustme.CA()
+    server, client = authority.issue_cert("127.0.0.1"), authority.issue_cert("client.example")
+    blobs = {
+        "ca": authority.cert_pem,
+        "other_ca": trustme.CA().cert_pem,
+        "server": server.private_key_and_cert_chain_pem,
+        "client": client.cert_chain_pems[0],
+        "client_key": client.private_key_pem,
+    }
+    for name, blob in blobs.items():
+        blob.write_to_path(folder / name)
+
+    def device_context(with_certificate=True):
+        context = ssl.create_default_context(cafile=folder / "ca")
+        if with_certificate:
+            client.configure_cert(context)
+        return context
+
+    return SimpleNamespace(device_context=device_context, **{n: folder / n for n in blobs})
 
 
 class Outcome(NamedTuple):

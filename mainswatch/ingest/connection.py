@@ -27,6 +27,8 @@ from mainswatch.ingest.tls import tls_context
 from mainswatch.site.mqtt import Mqtt
 
 ANSWER_SECONDS = 10
+# Some brokers of 3.1.1 misread an MQTT 5 greeting, and wait for the rest of it for ever.
+ANSWER_TO_5_SECONDS = 4
 _KEEPALIVE_SECONDS = 30
 # Mosquitto would hold 20 in flight, and so make every commit a small one.
 _RECEIVE_MAXIMUM = 2000
@@ -90,7 +92,8 @@ class Connection:
 
     def unsubscribe(self, filters: list[str]) -> None:
         for start in range(0, len(filters), _FILTERS_PER_PACKET):
-            self._asked[self._client.unsubscribe(filters[start:][:_FILTERS_PER_PACKET])[1]] = ()
+            some = filters[start : start + _FILTERS_PER_PACKET]
+            self._asked[self._client.unsubscribe(some)[1]] = ()
 
     def acknowledge(self, publishes: list[Publish]) -> None:
         if packets := acknowledgements(publishes):
@@ -127,14 +130,19 @@ class Connection:
             self._client.disconnect()
             twin.settimeout(1)
             deadline = time.monotonic() + 2
-            while self._welcome and twin.recv(_BYTES_PER_POLL) and time.monotonic() < deadline:
+            while (
+                self._welcome is not None
+                and twin.recv(_BYTES_PER_POLL)
+                and time.monotonic() < deadline
+            ):
                 pass
         open_socket.close()
 
     def _connect(self, persistent: bool) -> "Connection":
         try:
             self._send_connect(persistent)
-            deadline = time.monotonic() + ANSWER_SECONDS
+            seconds = ANSWER_TO_5_SECONDS if self._protocol == paho.MQTTv5 else ANSWER_SECONDS
+            deadline = time.monotonic() + seconds
             while self._welcome is None:
                 if time.monotonic() > deadline:
                     raise self._lost("no answer")

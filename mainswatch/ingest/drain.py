@@ -15,7 +15,7 @@ from mainswatch.store.spool import Message, Spool
 
 log = logging.getLogger(__name__)
 
-_BYTES_PER_WRITE = 256_000
+_BYTES_PER_WRITE = 500_000
 # A trickle is gathered for this long, since every write costs the store a commit.
 _GATHER_SECONDS = 0.05
 _LONGEST_PAUSE_SECONDS = 5

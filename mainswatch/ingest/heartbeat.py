@@ -1,21 +1,16 @@
 """The row by which each ingest process tells jobs and dashboards that it is alive."""
 
 import time
-from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
-from mainswatch.errors import UnavailableError
 from mainswatch.ingest.health import Counts, Health, Status
-from mainswatch.site.calendar import EPOCH, Period
 from mainswatch.store import Store
 from mainswatch.store.dead_letters import DeadLetters
 from mainswatch.store.spool import Spool
 from mainswatch.store.tables.ingest import HEARTBEAT_STEP, INGEST
 
 UNNAMED_INSTANCE = "main"
-_KEPT = timedelta(days=30)
-_DAY_SECONDS = 86_400
 
 
 class Heartbeat:
@@ -25,7 +20,6 @@ class Heartbeat:
         self._health = health
         self._instance = instance or UNNAMED_INSTANCE
         self._written = time.monotonic()
-        self._tidy_at = self._written + 3600
         # Connecting takes a moment, which is not worth a row that says "not subscribed".
         self._status = Status(subscribed=False, problem=None)
         self._counts = Counts()
@@ -38,10 +32,6 @@ class Heartbeat:
         now, status = time.monotonic(), self._health.status()
         if status != self._status or now - self._written >= HEARTBEAT_STEP.total_seconds():
             self._write(status, now)
-        if now > self._tidy_at:
-            self._tidy_at = now + _DAY_SECONDS
-            with suppress(UnavailableError):  # the account may not be allowed to delete
-                self._store.series.forget(INGEST, Period(EPOCH, datetime.now(UTC) - _KEPT))
 
     def _write(self, status: Status, now: float) -> None:
         counts, before = replace(self._health.counts), self._counts

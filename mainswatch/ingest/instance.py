@@ -1,13 +1,12 @@
 """The name of an ingest process, and the lock that keeps its spool to itself."""
 
 import re
-
-from filelock import BaseFileLock, FileLock, Timeout
+from contextlib import AbstractContextManager
 
 from mainswatch.errors import InputError, MainswatchError
 from mainswatch.ingest.heartbeat import UNNAMED_INSTANCE
 from mainswatch.site.settings import Site
-from mainswatch.store.spool import spool_path
+from mainswatch.store.locks import holding_role
 
 
 def check_name(site: Site, instance: str) -> None:
@@ -24,30 +23,16 @@ def check_name(site: Site, instance: str) -> None:
         )
 
 
-def claim(site: Site, instance: str) -> BaseFileLock:
-    """The held lock. The system releases it when the process dies, however it dies."""
-    site.data_dir.mkdir(parents=True, exist_ok=True)
-    lock = _lock(site, instance)
-    try:
-        lock.acquire(timeout=0.3)  # `is_running` holds it for an instant
-    except Timeout:
-        name = f"Ingest '{instance}'" if instance else "Ingest"
-        raise MainswatchError(
-            f"{name} is already running on {site.data_dir}. Stop it first, or share the work "
-            "with mqtt.share_group and another --instance."
-        ) from None
-    return lock
+def claim(site: Site, instance: str) -> AbstractContextManager[None]:
+    return holding_role(site.data_dir, f"ingest-{instance}" if instance else "ingest")
 
 
-def is_running(site: Site, instance: str = "") -> bool:
+def is_running(site: Site) -> bool:
+    """Whether the process without a name, which alone can have the embedded broker, runs."""
     if not site.data_dir.is_dir():
         return False
     try:
-        with _lock(site, instance).acquire(timeout=0):
+        with claim(site, ""):
             return False
-    except Timeout:
+    except MainswatchError:
         return True
-
-
-def _lock(site: Site, instance: str) -> BaseFileLock:
-    return FileLock(spool_path(site.data_dir, instance).with_suffix(".lock"), thread_local=False)

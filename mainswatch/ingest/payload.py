@@ -111,5 +111,14 @@ def _gather(found: Found, value: Any, time: Any, interval: Any, has_time_path: b
     else:
         if type(time) is not list or len(time) != len(value):
             time = [time if len(value) == 1 else MISSING] * len(value)
+        if _are_plain_records(value) and MISSING not in time:
+            found.times.extend(time if has_time_path else (item["time"] for item in value))
+            found.values.extend([item["value"] for item in value])
+            return
         for item, item_time in zip(value, time, strict=True):
             _gather(found, item, item_time, interval, has_time_path)
+
+
+def _are_plain_records(items: list[Any]) -> bool:
+    """The commonest kind of list, which needs no walk."""
+    return all(type(item) is dict and "value" in item and "time" in item for item in items)

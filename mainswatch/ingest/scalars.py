@@ -59,6 +59,8 @@ def read_interval_ns(raw: Any) -> int:
 
 def read_times(raws: Sequence[Any], zone: tzinfo, received_ns: int) -> list[int | str]:
     """For each time in one message its nanoseconds since 1970, or else what is wrong with it."""
+    if set(map(type, raws)) == {int} and max(raws) < _EPOCH_UNITS_NS[0][0]:
+        return [seconds * SECOND_NS for seconds in raws]
     times: list[int | str] = []
     repeats: dict[int, int] = {}
     for raw in raws:

@@ -46,7 +46,7 @@ class Ingest:
         """Returns at once. An external broker or a store that is down is tried until it is up."""
         site, instance = self._site, self._instance
         with ExitStack() as running:
-            running.callback(claim(site, instance).release)
+            running.enter_context(claim(site, instance))
             limit_bytes = max(1, round(site.mqtt.spool_limit_mb * 1e6))
             spool = Spool(spool_path(site.data_dir, instance), limit_bytes)
             running.callback(spool.close)

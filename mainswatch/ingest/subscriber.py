@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.2
 _LONGEST_PAUSE_SECONDS = 5
 _ASK_AGAIN_SECONDS = 30
+_STOP_SECONDS = 5
 # While the spool is full we read on up to this, which is enough to hear the broker's pings.
 _MOST_HELD_BYTES = 4_000_000
 _BYTES_PER_HELD_MESSAGE = 300
@@ -44,7 +45,7 @@ class Subscriber:
 
     def stop(self) -> None:
         self._stopping.set()
-        self._thread.join(5)
+        self._thread.join(_STOP_SECONDS)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -76,23 +77,34 @@ class Subscriber:
         unacknowledged: list[Publish] = []
         asked = self._ask(connection)
         while not self._stopping.is_set():
-            if sum(len(m.payload) + _BYTES_PER_HELD_MESSAGE for m in self._held) < _MOST_HELD_BYTES:
-                connection.poll(0 if connection.received else _POLL_SECONDS)
-            else:
-                connection.keep_alive()
-            unacknowledged += self._hold(connection)
-            has_room = self._spool_held()
-            if safe := len(unacknowledged) - len(self._held):
-                connection.acknowledge(unacknowledged[:safe])
-                del unacknowledged[:safe]
-            if not has_room:
-                self._stopping.wait(_POLL_SECONDS)
-            if not self._health.subscribed:
-                if not connection.awaits_answers:
-                    self._check_answers(connection)
-                if not self._health.subscribed and time.monotonic() - asked > _ASK_AGAIN_SECONDS:
-                    self._give_up_if_unanswered(connection)
-                    asked = self._ask(connection)
+            self._exchange(connection, unacknowledged)
+            if not self._health.subscribed and not connection.awaits_answers:
+                self._check_answers(connection)
+            if not self._health.subscribed and time.monotonic() - asked > _ASK_AGAIN_SECONDS:
+                self._give_up_if_unanswered(connection)
+                asked = self._ask(connection)
+        if not self._settings.session_expiry:
+            # The session ends with this connection, so it must be left empty.
+            connection.unsubscribe(self._session.filters)
+            deadline = time.monotonic() + _STOP_SECONDS - 1
+            while self._exchange(connection, unacknowledged) or connection.awaits_answers:
+                if time.monotonic() > deadline:
+                    break
+
+    def _exchange(self, connection: Connection, unacknowledged: list[Publish]) -> bool:
+        """Receive, spool, and acknowledge what is safe. True if any message came."""
+        if sum(len(m.payload) + _BYTES_PER_HELD_MESSAGE for m in self._held) < _MOST_HELD_BYTES:
+            connection.poll(0 if connection.received else _POLL_SECONDS)
+        else:
+            connection.keep_alive()
+        unacknowledged += (publishes := self._hold(connection))
+        has_room = self._spool_held()
+        if safe := len(unacknowledged) - len(self._held):
+            connection.acknowledge(unacknowledged[:safe])
+            del unacknowledged[:safe]
+        if not has_room:
+            time.sleep(_POLL_SECONDS)
+        return bool(publishes)
 
     def _ask(self, connection: Connection) -> float:
         connection.subscribe(self._session.filters)

@@ -118,7 +118,7 @@ def disjoint(filters: Iterable[str]) -> list[str]:
 
 def _covering(first: str, second: str) -> str:
     """The narrowest filter that matches all that either does."""
-    levels = []
+    levels: list[str] = []
     for one, other in zip_longest(first.split("/"), second.split("/")):
         if one in ("#", None) or other in ("#", None):
             return "/".join([*levels, "#"])

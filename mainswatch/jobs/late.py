@@ -13,6 +13,7 @@ from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.memory import Memory
 from mainswatch.store.tables.core import ARRIVAL, JOB_RUN
+from mainswatch.store.tables.ingest import INGEST
 
 # An arrival is stamped before it is written, and perhaps by another machine's clock.
 _LOOK_AGAIN = timedelta(minutes=5)
@@ -38,7 +39,7 @@ def rerun_for_late_readings(site: Site, store: Store, period: Period) -> None:
     recent = [a.stored_ns for a in arrivals if a.stored_ns >= to_ns(now - _LOOK_AGAIN)]
     memory.put({_PLACE: json.dumps({"until_ns": to_ns(now), "seen": recent}).encode()})
     if place["until_ns"] // DAY_NS != to_ns(now) // DAY_NS:
-        for table in (ARRIVAL, JOB_RUN):
+        for table in (ARRIVAL, JOB_RUN, INGEST):
             store.series.forget(table, Period(EPOCH, now - site.schedule.catch_up))
 
 

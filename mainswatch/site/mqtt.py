@@ -66,7 +66,7 @@ class Mqtt(Section):
     share_group: Id | None = None
     """Ingest processes with the same group share the messages out (`$share`)."""
     session_expiry: Duration = parse_duration("30d")
-    """How long an MQTT 5 broker keeps messages for us while we are away."""
+    """How long an MQTT 5 broker keeps messages for us while we are away; `0s` retires a process."""
     spool_limit_mb: Positive = 1000
     """Most that waits on disk for the store. Beyond it messages are not acknowledged."""
     max_message_kb: Annotated[int, Field(ge=1, le=16_000)] = 1000
@@ -77,7 +77,9 @@ class Mqtt(Section):
     """Most that those messages may take up together."""
     clock_tolerance: Duration = parse_duration("10min")
     """A reading dated further than this after its arrival is set aside."""
-    earliest_reading: date = date(2001, 1, 1)
+    earliest_reading: Annotated[date, Field(ge=date(1970, 1, 1), lt=date(2200, 1, 1))] = date(
+        2001, 1, 1
+    )
     """A reading dated before this is set aside: its device's clock was never set."""
 
     @model_validator(mode="after")

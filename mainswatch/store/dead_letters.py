@@ -42,17 +42,7 @@ class DeadLetters:
                         "VALUES (?, ?, ?, ?, ?, ?)",
                         (*message, reason),
                     )
-            connection.execute(
-                """
-                DELETE FROM dead_letter WHERE id <= (
-                    SELECT id FROM (
-                        SELECT id, count(*) OVER newer AS letters,
-                            sum(length(payload) + length(topic)) OVER newer AS bytes
-                        FROM dead_letter WINDOW newer AS (ORDER BY id DESC))
-                    WHERE letters > ? OR bytes > ? ORDER BY id DESC LIMIT 1)
-                """,
-                (most, most_bytes),
-            )
+            _trim(connection, most, most_bytes)
 
     def count(self) -> int:
         return self._state.query(_SCHEMA, "SELECT count(*) FROM dead_letter")[0][0]
@@ -81,6 +71,20 @@ class DeadLetters:
     def remove(self, ids: Sequence[int]) -> None:
         with self._state.transaction(_SCHEMA) as connection:
             connection.executemany("DELETE FROM dead_letter WHERE id = ?", [(n,) for n in ids])
+
+
+def _trim(connection: sqlite3.Connection, most: int, most_bytes: int) -> None:
+    size = "length(payload) + length(topic)"
+    count, total_bytes = connection.execute(
+        f"SELECT count(*), total({size}) FROM dead_letter"
+    ).fetchone()
+    last_dropped = 0
+    oldest_first = connection.execute(f"SELECT id, {size} FROM dead_letter ORDER BY id")
+    while count > most or total_bytes > most_bytes:
+        last_dropped, letter_bytes = oldest_first.fetchone()
+        count, total_bytes = count - 1, total_bytes - letter_bytes
+    oldest_first.close()
+    connection.execute("DELETE FROM dead_letter WHERE id <= ?", [last_dropped])
 
 
 def _has_copy(connection: sqlite3.Connection, message: Message) -> bool:

@@ -103,6 +103,7 @@ class Spool:
                 self._most_bytes = 0
                 with self._database.reading(_SCHEMA) as connection:
                     connection.execute("VACUUM")
+                    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def close(self) -> None:
         self._database.close()
