@@ -1,0 +1,1 @@
+"""Servers, load and baselines for the MQTT ingest benchmarks."""
