@@ -12,13 +12,13 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 
 from mainswatch import __version__
 from mainswatch.errors import InputError, MainswatchError, suggestion
-from mainswatch.service.lock import holding_role
 from mainswatch.service.logs import start_logging
 from mainswatch.service.metrics import job_metrics
 from mainswatch.service.web import WebServer, listening_socket
 from mainswatch.site.fields import Address
 from mainswatch.site.settings import Site
 from mainswatch.store import Store, open_store
+from mainswatch.store.locks import holding_role
 
 if TYPE_CHECKING:
     from mainswatch.ingest.service import Ingest

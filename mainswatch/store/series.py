@@ -38,6 +38,10 @@ class SeriesStore(ABC):
         readings = {sensor: batch for sensor, batch in readings.items() if batch.size}
         return self._write_readings(readings, _arrival_rows(readings)) if readings else []
 
+    def restore_readings(self, readings: Mapping[str, Readings]) -> list[Refused]:
+        """`write_readings` for readings whose results come with them: they do not count as late."""
+        return self._write_readings(readings, [])
+
     def arrivals(self, period: Period) -> list[Arrival]:
         """The late readings that were stored during `period`."""
         return [
@@ -60,6 +64,10 @@ class SeriesStore(ABC):
     @abstractmethod
     def read_readings(self, sensors: Sequence[str], period: Period) -> dict[str, Readings]:
         """Each named sensor's readings, empty where it has none. Ask for many sensors at once."""
+
+    @abstractmethod
+    def sensors(self) -> list[str]:
+        """Every sensor that has readings, whether or not the site file still names it."""
 
     @abstractmethod
     def extents(self, sensors: Sequence[str], period: Period = ALL_TIME) -> dict[str, Extent]:

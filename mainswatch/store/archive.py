@@ -1,0 +1,130 @@
+"""The backup file: a ZIP archive that either store can be filled from.
+
+manifest.json       {"format": 1, "created": ..., "site": ..., "counts": {table: rows}}
+readings/N.json     {sensor: [[time in ns, ...], [value, ...]]}
+results/TABLE/N.json  [{"time": ns, tag: ..., field: ...}]
+state/NAME.sqlite   working state and spools
+site/PATH           the site file, and the model that it names
+"""
+
+import json
+import os
+import shutil
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path, PurePosixPath
+
+from mainswatch.errors import InputError
+from mainswatch.site.calendar import from_ns, to_ns
+from mainswatch.store.contents import Piece, result_tables
+from mainswatch.store.records import Readings
+from mainswatch.store.series import newer_format
+from mainswatch.store.tables.core import READING
+
+ARCHIVE_FORMAT = 1
+_MANIFEST = "manifest.json"
+
+
+class ArchiveWriter:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._zip = archive
+        self.counts: Counter[str] = Counter()
+
+    def add_file(self, folder: str, name: PurePosixPath, source: Path) -> None:
+        self._zip.write(source, f"{folder}/{name}")
+
+    def add_piece(self, piece: Piece) -> None:
+        content: object
+        if piece.table is READING:
+            folder = "readings"
+            content = {name: [a.tolist() for a in batch] for name, batch in piece.readings.items()}
+        else:
+            folder = f"results/{piece.table.name}"
+            known = ({k: v for k, v in row.items() if v is not None} for row in piece.rows)
+            content = [{**row, "time": to_ns(row["time"])} for row in known]
+        text = json.dumps(content, separators=(",", ":"))
+        self._zip.writestr(f"{folder}/{len(self._zip.filelist)}.json", text)
+        self.counts[piece.table.name] += piece.size
+
+
+@contextmanager
+def writing_archive(path: Path, site_name: str) -> Iterator[ArchiveWriter]:
+    """The file appears whole or not at all, and only its owner can read it."""
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        partial.touch(mode=0o600)
+        with partial.open("wb") as out:
+            with zipfile.ZipFile(
+                out, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+            ) as archive:
+                writer = ArchiveWriter(archive)
+                yield writer
+                manifest = {
+                    "format": ARCHIVE_FORMAT,
+                    "created": datetime.now(UTC).isoformat(timespec="seconds"),
+                    "site": site_name,
+                    "counts": writer.counts,
+                }
+                archive.writestr(_MANIFEST, json.dumps(manifest, indent=2))
+            out.flush()
+            os.fsync(out.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class ArchiveReader:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._zip = archive
+
+    def files(self, folder: str) -> list[PurePosixPath]:
+        paths = (PurePosixPath(name) for name in self._zip.namelist() if not name.endswith("/"))
+        return [path.relative_to(folder) for path in paths if path.parts[0] == folder]
+
+    def extract(self, folder: str, name: PurePosixPath, target: Path) -> None:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with self._zip.open(f"{folder}/{name}") as source, target.open("wb") as out:
+            shutil.copyfileobj(source, out)
+
+    def pieces(self) -> Iterator[Piece]:
+        tables = result_tables()
+        names = [f"{top}/{path}" for top in ("results", "readings") for path in self.files(top)]
+        for done, name in enumerate(names, start=1):
+            content, share = json.loads(self._zip.read(name)), done / len(names)
+            if name.startswith("readings/"):
+                readings = {sensor: Readings.of(*pair) for sensor, pair in content.items()}
+                yield Piece(READING, readings, [], share)
+            else:
+                rows = [{**row, "time": from_ns(row["time"])} for row in content]
+                yield Piece(tables[name.split("/")[1]], {}, rows, share)
+
+
+@contextmanager
+def reading_archive(path: Path) -> Iterator[ArchiveReader]:
+    """The whole file is checked first, so that a damaged one changes nothing."""
+    with path.open("rb") as source:
+        try:
+            archive = zipfile.ZipFile(source)
+            manifest = json.loads(archive.read(_MANIFEST))
+            version, tables = int(manifest["format"]), set(manifest["counts"])
+            is_whole = archive.testzip() is None and all(map(_stays_inside, archive.namelist()))
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError):
+            is_whole = False
+        if not is_whole:
+            raise InputError(f"{path} is not a Mainswatch backup, or is damaged or cut short.")
+        if version > ARCHIVE_FORMAT:
+            raise newer_format(path, version, ARCHIVE_FORMAT)
+        if unknown := tables - {READING.name, *result_tables()}:
+            raise InputError(
+                f"{path} holds results of a newer Mainswatch ({', '.join(sorted(unknown))}). "
+                "Upgrade Mainswatch. Nothing was changed."
+            )
+        yield ArchiveReader(archive)
+
+
+def _stays_inside(name: str) -> bool:
+    return not ({"..", ""} & set(name.rstrip("/").split("/")) or {"\\", ":"} & set(name))

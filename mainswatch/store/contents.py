@@ -1,0 +1,80 @@
+"""Everything in a time-series store, in pieces that fit in memory."""
+
+import pkgutil
+from collections.abc import Iterator
+from datetime import timedelta
+from importlib import import_module
+from typing import NamedTuple
+
+from mainswatch.site.calendar import END_OF_TIME, EPOCH, Period, from_ns
+from mainswatch.store import tables
+from mainswatch.store.records import Readings, Row, Table
+from mainswatch.store.series import SeriesStore
+from mainswatch.store.tables.core import FORMAT, READING
+
+_SENSORS_AT_ONCE = 50
+_READINGS_AT_ONCE = 500_000
+_ROWS_AT_ONCE = 50_000
+_SHORTEST, _LONGEST = timedelta(hours=1), timedelta(days=64)
+_TICK = timedelta(microseconds=1)
+
+
+class Piece(NamedTuple):
+    """Readings, or rows of one result table; and the share of the store that it completes."""
+
+    table: Table
+    readings: dict[str, Readings]
+    rows: list[Row]
+    share_done: float
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) + sum(batch.size for batch in self.readings.values())
+
+
+def result_tables() -> dict[str, Table]:
+    found = {}
+    for module in pkgutil.iter_modules(tables.__path__):
+        for value in vars(import_module(f"{tables.__name__}.{module.name}")).values():
+            if isinstance(value, Table) and value not in (READING, FORMAT):
+                found[value.name] = value
+    return found
+
+
+def pieces(series: SeriesStore) -> Iterator[Piece]:
+    """Results first: read while the service runs, none then lacks the readings behind it."""
+    for table in result_tables().values():
+        yield from _result_pieces(series, table)
+    sensors = series.sensors()
+    for first in range(0, len(sensors), _SENSORS_AT_ONCE):
+        group = sensors[first : first + _SENSORS_AT_ONCE]
+        for readings, share in _reading_pieces(series, group):
+            yield Piece(READING, readings, [], (first + share * len(group)) / len(sensors))
+
+
+def _reading_pieces(
+    series: SeriesStore, sensors: list[str]
+) -> Iterator[tuple[dict[str, Readings], float]]:
+    extents = series.extents(sensors).values()
+    first = from_ns(min(extent.first_ns for extent in extents))
+    end = from_ns(max(extent.last_ns for extent in extents)) + _TICK
+    start, length = first, _SHORTEST
+    while start < end:
+        found = series.read_readings(sensors, Period(start, start + length))
+        start += length
+        if readings := {sensor: batch for sensor, batch in found.items() if batch.size}:
+            yield readings, min(1.0, (start - first) / (end - first))
+        length = _next_length(length, sum(b.size for b in found.values()) / _READINGS_AT_ONCE)
+
+
+def _result_pieces(series: SeriesStore, table: Table) -> Iterator[Piece]:
+    end, length = END_OF_TIME, _SHORTEST
+    while end > EPOCH and (newest := series.latest(table, Period(EPOCH, end))):
+        piece = Period.before(max(row["time"] for row in newest) + _TICK, length)
+        rows = series.read(table, piece)
+        yield Piece(table, {}, rows, 0.0)
+        end, length = piece.start, _next_length(length, len(rows) / _ROWS_AT_ONCE)
+
+
+def _next_length(length: timedelta, fullness: float) -> timedelta:
+    return max(_SHORTEST, min(length / max(fullness, 1 / 8), _LONGEST))
