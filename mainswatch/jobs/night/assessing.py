@@ -9,6 +9,7 @@ from mainswatch.analytics.night_components import (
     pressure_correction,
     split_night_flow,
 )
+from mainswatch.analytics.quality import REASONS
 from mainswatch.jobs.night.measuring import Measured
 from mainswatch.site.calendar import from_ns
 from mainswatch.site.settings import Site
@@ -135,7 +136,7 @@ class Assessor:
 
 def _doubts(measured: Measured, mnf_m3h: float | None) -> list[str]:
     left_out = dict.fromkeys((fault.sensor, fault.reason) for fault in measured.faults)
-    doubts = [f"Readings of '{sensor}' were left out: {reason}." for sensor, reason in left_out]
+    doubts = [f"Left out of '{name}': {REASONS[reason]}." for name, reason in left_out]
     if mnf_m3h is not None and mnf_m3h < -_NEGLIGIBLE_M3H:
         doubts.append("More leaves the zone than enters it: a meter is wrong, or one is missing.")
     return doubts
