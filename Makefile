@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
 
-.PHONY: install demo test lint benchmarks up lock
+.PHONY: install demo test lint benchmarks up reference lock
 
 install: $(VENV)/.installed
 
@@ -26,6 +26,9 @@ benchmarks: $(VENV)/.installed-dev
 
 up:
 	deploy/up.sh
+
+reference: $(VENV)/.installed
+	$(BIN)/python scripts/write_reference.py
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \

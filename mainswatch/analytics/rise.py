@@ -10,6 +10,7 @@ from mainswatch.analytics.signal import Values
 LEAST_WEEKS = 8
 _LEAST_NIGHTS_A_WEEK = 3
 _WEEKS_A_YEAR = 365.25 / 7
+_SEASON_WEEKS = 8
 _REPAIR_DEVIATIONS = 4.0
 _MAD_TO_DEVIATION = 1.4826
 
@@ -23,8 +24,9 @@ class Rise(NamedTuple):
 def rate_of_rise(day_numbers: NDArray[np.int64], leakage: Values) -> Rise | None:
     """The median slope between weekly medians (Theil-Sen), never across a repair.
 
-    A repair is a lasting fall far beyond the usual change from week to week. None with too few
-    weeks.
+    A repair is a fall far beyond the usual change from week to week, which does not recur at
+    the same time of another year. Where enough weeks lie a year apart, only those are compared, so
+    that the season cancels. None with too few weeks.
     """
     week_of = day_numbers // 7
     weeks, counts = np.unique(week_of, return_counts=True)
@@ -34,9 +36,14 @@ def rate_of_rise(day_numbers: NDArray[np.int64], leakage: Values) -> Rise | None
     levels = np.array([np.median(leakage[week_of == week]) for week in weeks])
     times = np.array([np.median(day_numbers[week_of == week]) / 7 for week in weeks])
     is_repair = _falls(levels)
+    apart = np.abs(np.subtract.outer(weeks[1:][is_repair], weeks[1:][is_repair]))
+    is_repair[is_repair] = ~(np.abs(apart - _WEEKS_A_YEAR) <= _SEASON_WEEKS).any(axis=1)
     stretch = np.concatenate([[0], np.cumsum(is_repair)])
     first, second = np.triu_indices(len(weeks), 1)
     same = stretch[first] == stretch[second]
+    year_apart = same & (weeks[second] - weeks[first] == round(_WEEKS_A_YEAR))
+    if year_apart.sum() >= LEAST_WEEKS:
+        same = year_apart
     slopes = (levels[second] - levels[first])[same] / (times[second] - times[first])[same]
     repairs = int((np.diff(is_repair.astype(int), prepend=0) == 1).sum())
     return Rise(float(np.median(slopes)) * _WEEKS_A_YEAR, len(weeks), repairs)

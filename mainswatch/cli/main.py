@@ -13,6 +13,7 @@ from mainswatch import __version__
 from mainswatch.cli import commands
 from mainswatch.cli.options import SiteOption
 from mainswatch.cli.output import note
+from mainswatch.cli.overview import CommandsByTopic
 from mainswatch.errors import InputError, MainswatchError
 
 _PATH_MISTAKES = (FileNotFoundError, IsADirectoryError, NotADirectoryError, FileExistsError)
@@ -38,6 +39,7 @@ def _before_any_command(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=CommandsByTopic,
         callback=_before_any_command,
         no_args_is_help=True,
         add_completion=False,

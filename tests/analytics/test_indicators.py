@@ -63,3 +63,10 @@ def test_the_rate_of_rise_ignores_repairs(seed):
     assert rise.per_year == pytest.approx(20, rel=0.05)
     assert rise.repairs == 1
     assert rate_of_rise(days[:40], leakage[:40]) is None
+
+
+def test_summer_watering_is_no_rise():
+    days = np.arange(800)
+    watering = 40 * (abs(days % 365 - 200) < 50)
+    rise = rate_of_rise(days, 50 + watering + np.random.default_rng(0).normal(0, 1, 800))
+    assert (rise.per_year, rise.repairs) == (pytest.approx(0, abs=0.5), 0)
