@@ -61,6 +61,8 @@ class RuleSet(Section):
     """Least pressure at a closed hydrant."""
     hydrant_drawing: Head = _written("0.05 MPa")
     """Least pressure, at the hydrant and at any customer, while a hydrant is drawing."""
+    fire_flow_lps: Positive | None = None
+    """Flow that a hydrant must give; by default it is only reported."""
     advised_low: Head = _written("0.35 MPa")
     """Lower end of the best average pressure for a zone; advice, never an alarm."""
     advised_high: Head = _written("0.45 MPa")
@@ -108,6 +110,8 @@ class Pressure(Rules):
     """Steps closer together than this belong to one surge."""
     pump_window: Annotated[Duration, Field(le=timedelta(minutes=10))] = _written("30s")
     """A pump that starts or stops this close to a surge is named with it."""
+    hydrants: list[str] = Field(default_factory=list)
+    """Model nodes with a hydrant; by default those tagged `hydrant`, or else every junction."""
     sets: dict[str, RuleSet] = Field(default_factory=dict)
     """Rule sets of your own, by name."""
     zones: dict[str, Rules] = Field(default_factory=dict)
@@ -134,6 +138,8 @@ class Pressure(Rules):
             if zone not in zones:
                 message = f"there is no zone '{zone}'.{suggestion(zone, zones)}"
                 raise SettingError(("pressure", "zones", zone), message)
+        for point in self.points.keys() & kinds.keys():
+            expect_sensor(kinds, ("pressure", "points", point), point, "pressure")
         for key, level in self._levels():
             for pump in level.pumps or ():
                 expect_sensor(kinds, ("pressure", *key, "pumps"), pump, *PUMP_KINDS)

@@ -1,6 +1,8 @@
 """`pressure` and its subcommands."""
 
-from typing import Annotated
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,7 +17,13 @@ from mainswatch.cli.options import (
     opened,
 )
 from mainswatch.cli.output import note, print_rows
+from mainswatch.cli.planning import ModelOption, assignments, check_output, number, site_or_defaults
 from mainswatch.errors import InputError
+
+if TYPE_CHECKING:
+    from mainswatch.site import Period, Site
+    from mainswatch.store import Store
+    from mainswatch.store.records import Row
 
 app = typer.Typer()
 group = typer.Typer()
@@ -39,15 +47,19 @@ def pressure(
         return
     if start is None or end is None:
         raise InputError("'pressure' needs --from and --to. See 'mainswatch pressure --help'.")
+    from mainswatch.jobs.pressure.loggers import check_points
     from mainswatch.jobs.pressure.query import compliance_rows
 
     with opened(site_file) as (site, store):
         period = site.calendar.period(start, end)
         rows = compliance_rows(site, store, period)
+        if site.model:
+            rows += _node_rows(site, store, period, rows, brief=output is Format.table)
+        else:
+            check_points(site, None)
+        empty = "No node breaks a rule." if site.model else _NO_LOGGERS
         columns = ("subject", "rule", "verdict", "limit", "worst", "unit", "worst_at")
-        print_rows(
-            rows, output, site, (*columns, "breach_minutes", "episodes", "note"), _NO_LOGGERS
-        )
+        print_rows(rows, output, site, (*columns, "breach_minutes", "episodes", "note"), empty)
 
 
 @group.command()
@@ -89,3 +101,115 @@ def surges(
             note(f"No pressure readings in that period are {seconds:g} s apart or closer.")
         columns = ("time", "sensor", "size", "unit", "direction", "seconds", "pump", "pump_event")
         print_rows(rows, output, site, columns, "No surge found.")
+
+
+class By(StrEnum):
+    zone = "zone"
+    node = "node"
+    pipe = "pipe"
+
+
+@group.command()
+def survey(
+    by: Annotated[By, typer.Option(help="What a row is.")] = By.zone,
+    picture: Annotated[
+        Path | None, typer.Option("--map", metavar="FILE.png", help="Also draw the verdicts.")
+    ] = None,
+    model_file: ModelOption = None,
+    output: FormatOption = Format.table,
+    site_file: SiteOption = None,
+) -> None:
+    """Survey the model: critical point, static pressure, and advice on pressure and velocity."""
+    from mainswatch.jobs.pressure.nodes import open_model_rules
+    from mainswatch.jobs.pressure.survey import Survey
+
+    check_output("--map", picture, ".png")
+    found = Survey(open_model_rules(site_or_defaults(site_file), model_file))
+    for sentence in found.notes:
+        note(sentence)
+    if by is By.zone:
+        columns = ("zone", "nodes", "low_nodes", "high_nodes", "critical_node", "critical_m")
+        print_rows(found.zone_rows(), output, columns=(*columns, "static_m", "mean_m", "advice"))
+    else:
+        print_rows(found.node_rows() if by is By.node else found.pipe_rows(), output)
+    if picture:
+        from mainswatch.dashboards.documents.pressure_map import survey_map
+
+        survey_map(found).savefig(picture)
+        note(f"Wrote {picture}.")
+
+
+@group.command()
+def fire(
+    nodes: Annotated[
+        list[str] | None,
+        typer.Argument(help="Nodes; by default the site's or model's hydrants, or all junctions."),
+    ] = None,
+    need: Annotated[float | None, number("Flow that a hydrant must give.", metavar="L/S")] = None,
+    model_file: ModelOption = None,
+    output: FormatOption = Format.table,
+    site_file: SiteOption = None,
+) -> None:
+    """Find the flow that each hydrant can give at peak demand."""
+    from mainswatch.jobs.pressure.nodes import open_model_rules
+    from mainswatch.jobs.pressure.planning import fire_rows, hydrant_nodes
+
+    model = open_model_rules(site_or_defaults(site_file), model_file)
+    print_rows(fire_rows(model, hydrant_nodes(model, nodes or ()), need), output)
+
+
+def _change(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{text} May be repeated.")
+
+
+@group.command("what-if")
+def what_if(
+    demand: Annotated[list[str] | None, _change("NODE=L/S", "Add a constant demand.")] = None,
+    shut: Annotated[list[str] | None, _change("LINK", "Shut a pipe, valve or pump.")] = None,
+    setting: Annotated[
+        list[str] | None,
+        _change("LINK=VALUE", "Set a valve, in metres or l/s, or a pump's relative speed."),
+    ] = None,
+    booster: Annotated[
+        list[str] | None, _change("PIPE=METRES", "Add this head where water enters a pipe.")
+    ] = None,
+    model_file: ModelOption = None,
+    output: FormatOption = Format.table,
+    site_file: SiteOption = None,
+) -> None:
+    """Try a change in the model, and list the nodes whose verdict it changes."""
+    from mainswatch.jobs.pressure import planning
+    from mainswatch.jobs.pressure.nodes import open_model_rules
+
+    if not (demand or shut or setting or booster):
+        raise InputError("Name a change: --demand, --shut, --setting or --booster.")
+    rows, notes = planning.what_if(
+        open_model_rules(site_or_defaults(site_file), model_file),
+        assignments("--demand", demand),
+        shut or (),
+        assignments("--setting", setting),
+        assignments("--booster", booster),
+    )
+    print_rows(rows, output, empty="No node changes its verdict.")
+    for sentence in notes:
+        note(sentence)
+
+
+def _node_rows(
+    site: "Site", store: "Store", period: "Period", measured: list["Row"], brief: bool
+) -> list["Row"]:
+    """A node that shares its id with a logger gives way to what the logger measured."""
+    from mainswatch.jobs.pressure.modelled import node_rows
+    from mainswatch.jobs.pressure.nodes import open_model_rules
+
+    model = open_model_rules(site)
+    logged = {row["subject"] for row in measured if row["verdict"]}
+    rows = [row for row in node_rows(model, store, period) if row["subject"] not in logged]
+    for sentence in model.notes:
+        note(sentence)
+    if not brief:
+        return rows
+    doubted = [row for row in rows if row["verdict"] != "pass"]
+    passing = {row["subject"] for row in rows} - {row["subject"] for row in doubted}
+    note(f"Demand nodes that keep both rules, listed with --format csv: {len(passing)}.")
+    return doubted

@@ -3,15 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
 from mainswatch.analytics.holding import held
 from mainswatch.analytics.signal import Signal
+from mainswatch.errors import InputError, suggestion
 from mainswatch.jobs.signals import Signals, load_signals
 from mainswatch.site import units
 from mainswatch.site.calendar import Period
 from mainswatch.site.pressure import Rules
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
+
+if TYPE_CHECKING:
+    from mainswatch.models.engine import Network
 
 # An empty main reads zero and a good valve holds one value, so these doubts hide nothing here.
 _MAY_BE_REAL = ("zero_run", "flat_line")
@@ -43,9 +48,19 @@ def logger_zones(site: Site) -> dict[str, str | None]:
         for sensor in settings.loggers:
             found.setdefault(sensor, zone)
     for point in site.pressure.points:
-        if point in site.sensors and site.sensors[point].kind == "pressure":
+        if point in site.sensors:
             found.setdefault(point, next(iter(site.zones_of_sensor.get(point, ())), None))
     return found
+
+
+def check_points(site: Site, network: "Network | None") -> None:
+    """InputError for an exception to the rules that names neither a sensor nor a node."""
+    for point in site.pressure.points:
+        if point not in site.sensors and (network is None or network.find_node(point) is None):
+            known = [*site.sensors, *(network.node_ids if network else ())]
+            raise InputError(
+                f"pressure.points: there is no sensor or node '{point}'.{suggestion(point, known)}"
+            )
 
 
 def logger(site: Site, sensor: str, zone: str | None) -> Logger:

@@ -26,7 +26,7 @@ from mainswatch.store.records import Row
 _SURGE_PIECE = timedelta(days=10)
 
 
-def limit_of(rules: Rules, rule: Rule) -> float:
+def _limit_m(rules: Rules, rule: Rule) -> float:
     return rules.minimum_m if rule == "minimum" else rules.maximum
 
 
@@ -35,20 +35,19 @@ def compliance_rows(site: Site, store: Store, period: Period) -> list[Row]:
     return [
         row
         for each, signal in _signals(site, store, period)
-        for row in point_rows(each, signal, period, "logger")
+        for row in _rule_rows(each, signal, period)
     ]
 
 
-def point_rows(point: Logger, signal: Signal, period: Period, source: str) -> list[Row]:
-    """How the pressure at a logger or node kept each rule during a period."""
+def _rule_rows(point: Logger, signal: Signal, period: Period) -> list[Row]:
     rows = []
     for rule in RULES:
-        limit_m = limit_of(point.rules, rule)
+        limit_m = _limit_m(point.rules, rule)
         found = compliance(signal, rule, limit_m, point.rules.deadband)
         rows.append(
             {
                 "subject": point.id,
-                "source": source,
+                "source": "logger",
                 "zone": point.zone,
                 "rule": rule,
                 "verdict": found and ("fail" if found.breaches else "pass"),
@@ -72,7 +71,7 @@ def breach_rows(site: Site, store: Store, period: Period) -> list[Row]:
     rows: list[Row] = []
     for each, signal in _signals(site, store, period):
         for rule in RULES:
-            limit_m = limit_of(each.rules, rule)
+            limit_m = _limit_m(each.rules, rule)
             found = compliance(signal, rule, limit_m, each.rules.deadband)
             rows += [
                 {

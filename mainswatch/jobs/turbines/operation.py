@@ -86,6 +86,6 @@ def _bridges(signals: Signals, counter: str, period: Period) -> Bridges:
     times_ns, totals_kwh = signals.readings[counter]
     starts_ns, ends_ns, gains_kwh = times_ns[:-1], times_ns[1:], np.diff(totals_kwh)
     is_gap = np.isnan(rate.at(starts_ns)) & (gains_kwh >= 0) & (starts_ns >= period.start_ns)
-    for fault in rate.faults:
-        is_gap &= (starts_ns > fault.end_ns) | (ends_ns < fault.start_ns)
+    for fault in (*rate.faults, *signals.screened(counter).resets):
+        is_gap &= (starts_ns >= fault.end_ns) | (ends_ns <= fault.start_ns)
     return Bridges(starts_ns[is_gap], ends_ns[is_gap], gains_kwh[is_gap])

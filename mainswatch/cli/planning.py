@@ -1,0 +1,67 @@
+"""What the planning commands of `pressure` and `pat` share. They need no site file."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mainswatch.cli.options import site_if_any
+from mainswatch.errors import InputError
+
+if TYPE_CHECKING:
+    from mainswatch.site.settings import Site
+
+ModelOption = Annotated[
+    Path | None,
+    typer.Option("--model", metavar="FILE", help="An EPANET file; by default the site's model."),
+]
+
+
+def number(text: str, least: float = 1e-6, most: float = 1e9, **details: Any) -> Any:
+    """An option whose value lies in a range; unlike Typer's own, it refuses NaN."""
+
+    def check(value: float | tuple[float, ...] | None) -> Any:
+        for each in value if isinstance(value, tuple) else (value,):
+            if each is not None and not least <= each <= most:
+                lowest = "above 0" if 0 < least < 0.001 else f"at least {least:g}"
+                raise typer.BadParameter(f"it must be {lowest} and at most {most:,.0f}.")
+        return value
+
+    return typer.Option(callback=check, help=text, **details)
+
+
+def site_or_defaults(site_file: Path | None) -> "Site":
+    from mainswatch.site.settings import Site
+
+    return site_if_any(site_file) or Site(timezone="UTC")
+
+
+def assignments(option: str, given: Iterable[str] | None) -> dict[str, float]:
+    """`ID=NUMBER`, each id once."""
+    values = {}
+    for text in given or ():
+        name, _, written = (part.strip() for part in text.rpartition("="))
+        try:
+            value = float(written.replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not name or not 0 <= value <= 1e6:
+            raise InputError(f"{option}: '{text}' is not ID=NUMBER, from 0 to a million.")
+        if name in values:
+            raise InputError(f"{option}: '{name}' is given twice.")
+        values[name] = value
+    return values
+
+
+def check_output(option: str, path: Path | None, suffix: str, *inputs: Path | None) -> None:
+    """Refuse before the work begins what could not, or must not, be written after it."""
+    if path is None:
+        return
+    if path.suffix.lower() != suffix or path.is_dir():
+        raise InputError(f"{option}: {path} is not the name of a {suffix} file.")
+    if not path.parent.is_dir():
+        raise InputError(f"{option}: the folder {path.parent} does not exist.")
+    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs if each):
+        raise InputError(f"{option}: {path} is an input. Choose another name.")

@@ -1,0 +1,104 @@
+"""Each junction's pressure over the model's own demand cycle, against its limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mainswatch.analytics.pressure import Rule, excess_m
+from mainswatch.models.engine import Changes, Engine, EngineError, ModelSource, Network, Run
+from mainswatch.models.engine.results import NO_CHANGES
+from mainswatch.models.engine.toolkit import Floats, Mask
+
+_DAY_S = 86400
+_SHORTEST_STEP_S = 900
+
+
+@dataclass(frozen=True)
+class NodeLimits:
+    """A value for each junction. The rules hold only at those that supply someone."""
+
+    minimum_m: Floats
+    maximum_m: Floats
+    deadband_m: Floats
+    supplies: Mask
+
+    def of(self, rule: Rule) -> Floats:
+        return self.minimum_m if rule == "minimum" else self.maximum_m
+
+    def also_supplying(self, nodes: list[int]) -> "NodeLimits":
+        supplies = self.supplies.copy()
+        supplies[nodes] = True
+        return replace(self, supplies=supplies)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The extremes at each junction during a run; NaN where it was never supplied."""
+
+    lowest_m: Floats
+    highest_m: Floats
+    cut_off: Mask
+
+    @classmethod
+    def of(cls, run: Run, junctions: int) -> "Envelope":
+        pressures_m = run.pressures_m[:, :junctions]
+        cut_off = run.cut_off[run.converged, :junctions].any(axis=0)
+        return cls(np.fmin.reduce(pressures_m), np.fmax.reduce(pressures_m), cut_off)
+
+    def is_low(self, limits: NodeLimits) -> Mask:
+        below = excess_m(self.lowest_m, "minimum", limits.minimum_m) > 0
+        return limits.supplies & (below | self.cut_off)
+
+    def is_high(self, limits: NodeLimits) -> Mask:
+        return limits.supplies & (excess_m(self.highest_m, "maximum", limits.maximum_m) > 0)
+
+    def verdicts(self, limits: NodeLimits) -> list[str]:
+        """`cut off`, `low and high`, `low`, `high` or `ok`."""
+        low, high = self.is_low(limits), self.is_high(limits)
+        cases = [limits.supplies & self.cut_off, low & high, low, high]
+        return np.select(cases, ["cut off", "low and high", "low", "high"], "ok").tolist()
+
+
+def junction_count(network: Network) -> int:
+    return int(network.is_junction.sum())
+
+
+def demand_nodes(network: Network) -> Mask:
+    """The junctions with a demand; all of them in a model that has none."""
+    supplies = network.mean_demands_lps[: junction_count(network)] > 0
+    return supplies if supplies.any() else ~supplies
+
+
+def run_cycle(source: ModelSource, changes: Changes = NO_CHANGES) -> Run:
+    """Whole days by the model's patterns: its own duration, but from one day to one week."""
+    with Engine(source) as engine:
+        network = engine.network
+        days = min(max(network.duration_s // _DAY_S, 1), 7)
+        step_s = min(max(network.pattern_step_s, _SHORTEST_STEP_S), 3600)
+        run = engine.run(days * _DAY_S - step_s, step_s, changes=changes)
+    if not run.converged.any():
+        raise EngineError(f"{source.name} does not converge at any time. Try 'model check'.")
+    return run
+
+
+def change_rows(
+    network: Network, limits: NodeLimits, before: Envelope, after: Envelope, were: NodeLimits
+) -> list[dict[str, object]]:
+    """A row for each junction whose verdict differs, the newly failing and lowest first."""
+    old, new = before.verdicts(were), after.verdicts(limits)
+    changed = [node for node in range(len(old)) if old[node] != new[node]]
+    changed.sort(key=lambda node: (new[node] == "ok", np.nan_to_num(after.lowest_m[node])))
+    return [
+        {
+            "node": network.node_ids[node],
+            "before": old[node],
+            "after": new[node],
+            "lowest_before_m": float(before.lowest_m[node]),
+            "lowest_after_m": float(after.lowest_m[node]),
+            "minimum_m": float(limits.minimum_m[node]),
+            "highest_before_m": float(before.highest_m[node]),
+            "highest_after_m": float(after.highest_m[node]),
+            "maximum_m": float(limits.maximum_m[node]),
+        }
+        for node in changed
+    ]

@@ -1,0 +1,1 @@
+"""Design of a pump-as-turbine unit."""
