@@ -43,7 +43,7 @@ def load_site(path: str | Path | None = None) -> Site:
         ) from None
     except OSError as error:
         raise InputError(f"Cannot read the site file {path}: {error.strerror}.") from None
-    return parse_site(_decoded(content, path), path)
+    return parse_site(decoded(content, path), path)
 
 
 def parse_site(text: str, path: Path) -> Site:
@@ -53,7 +53,7 @@ def parse_site(text: str, path: Path) -> Site:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Any other TOML file of the user's, read as forgivingly as the site file."""
-    return _parse_toml(_decoded(path.read_bytes(), path), path)
+    return _parse_toml(decoded(path.read_bytes(), path), path)
 
 
 def validated(section: type[_Section], content: dict[str, Any], path: Path) -> _Section:
@@ -76,7 +76,7 @@ def toml_text(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _decoded(content: bytes, path: Path) -> str:
+def decoded(content: bytes, path: Path) -> str:
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
