@@ -1,6 +1,6 @@
 """Solves a model in memory, one step or an extended period at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from ctypes import byref, c_long
 from functools import lru_cache
 from typing import Self
@@ -50,12 +50,14 @@ class Engine:
         self._shut_check_valves: set[int] = set()
         self._changes = NO_CHANGES
         self._time_s = 0
-        self._is_warm = False
+        self._is_warm = self._has_quality = False
         self._take_over_demands()
         self._tie_islands()
         self._configure()
 
     def close(self) -> None:
+        if self._has_quality:
+            self._stop_quality()
         self._project.close()
 
     def __enter__(self) -> Self:
@@ -81,11 +83,11 @@ class Engine:
             snapshot = self._step(demands)
         return snapshot
 
-    def advance(self, seconds: int, demands_lps: Floats) -> State:
+    def advance(self, seconds: int, demands_at: DemandsAt) -> State:
         """Go on from the last solve: tanks fill and drain, and controls and rules act."""
         end_s = self._time_s + seconds
         while self._move_towards(end_s) and self._time_s < end_s:
-            self._step(demands_lps)
+            self._step(demands_at(self._time_s))
         return self._conditions.state()
 
     def run(
@@ -99,24 +101,34 @@ class Engine:
         water_age: bool = False,
     ) -> Run:
         """An extended period, reported every `step_s` from its start to its end, both included."""
+        steps = self.steps(duration_s, step_s, start_s, demands_at, changes, state, water_age)
+        snapshots, ages = zip(*steps, strict=True)
+        return Run.of(list(snapshots), np.array(ages) if water_age else None)
+
+    def steps(
+        self,
+        duration_s: int,
+        step_s: int = 3600,
+        start_s: int = 0,
+        demands_at: DemandsAt | None = None,
+        changes: Changes = NO_CHANGES,
+        state: State | None = None,
+        water_age: bool = False,
+    ) -> Iterator[tuple[Snapshot, Floats | None]]:
+        """`run` a step at a time, each with its ages in hours. Solve nothing else meanwhile."""
         demands_at = demands_at or self.network.demands_at
         self._start(start_s, changes, state)
         if water_age:
             self._start_quality()
-        snapshots, ages = [], []
-        try:
-            snapshot = self._step(demands_at(start_s), water_age)
-            for report_s in range(start_s, start_s + duration_s + 1, step_s):
-                while self._time_s < report_s and self._move_towards(report_s, water_age):
-                    snapshot = self._step(demands_at(self._time_s), water_age)
-                snapshots.append(snapshot)
-                if water_age:
-                    age = self._project.node_values(codes.QUALITY)
-                    ages.append(np.where(np.isnan(snapshot.heads_m), np.nan, age))
-        finally:
-            if water_age:
-                self._stop_quality()
-        return Run.of(snapshots, np.array(ages) if water_age else None)
+        snapshot = self._step(demands_at(start_s), water_age)
+        for report_s in range(start_s, start_s + duration_s + 1, step_s):
+            while self._time_s < report_s and self._move_towards(report_s, water_age):
+                snapshot = self._step(demands_at(self._time_s), water_age)
+            yield snapshot, self._ages_h(snapshot) if water_age else None
+
+    def _ages_h(self, snapshot: Snapshot) -> Floats:
+        ages = self._project.node_values(codes.QUALITY)
+        return np.where(np.isnan(snapshot.heads_m), np.nan, ages)
 
     def _take_over_demands(self) -> None:
         """Leave each junction one constant demand, so that all can be set in a single call."""
@@ -157,6 +169,8 @@ class Engine:
         project.call("setreport", b"MESSAGES NO")
 
     def _start(self, time_s: int, changes: Changes, state: State | None) -> None:
+        if self._has_quality:
+            self._stop_quality()
         self._unlock_check_valves(changes)
         self._conditions.before_start(changes, state)
         self._project.call("initH", codes.KEEP_FLOWS if self._is_warm else codes.RESET_FLOWS)
@@ -182,6 +196,7 @@ class Engine:
         project.set_node_values(codes.INITIAL_QUALITY, np.zeros(len(self.network.node_ids)))
         project.call("openQ")
         project.call("initQ", 0)
+        self._has_quality = True
         project.set_time(codes.HYDRAULIC_TIME, self._time_s)
         project.set_time(codes.QUALITY_TIME, self._time_s)
 
@@ -189,7 +204,7 @@ class Engine:
         # Closing the quality solver frees lists that the hydraulic one reads, so reopen that too.
         for function in ("closeQ", "closeH", "openH"):
             self._project.call(function)
-        self._is_warm = False
+        self._is_warm = self._has_quality = False
 
     def _move_towards(self, end_s: int, with_quality: bool = False) -> bool:
         project = self._project

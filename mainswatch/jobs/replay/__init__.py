@@ -1,0 +1,1 @@
+"""The live model: replay, deviations from it, and the look ahead."""

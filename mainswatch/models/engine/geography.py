@@ -1,0 +1,28 @@
+"""From the model's map to longitude and latitude."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from mainswatch.models.engine.toolkit import Floats
+
+
+def to_degrees(points: Floats, crs: str) -> Floats:
+    """Rows of x and y as rows of longitude and latitude (WGS 84); NaN where there is none."""
+    degrees = np.column_stack(_transformer(crs).transform(*points.T.tolist()))
+    return np.where(np.isfinite(degrees), degrees.round(7), np.nan)
+
+
+def positions(points: Floats, crs: str | None) -> list[dict[str, float]]:
+    """`x`, `y`, `longitude` and `latitude` of each point; the last two need a `crs`."""
+    degrees = to_degrees(points, crs) if crs else np.full(points.shape, np.nan)
+    keys = ("x", "y", "longitude", "latitude")
+    return [dict(zip(keys, row, strict=True)) for row in np.hstack([points, degrees]).tolist()]
+
+
+@cache
+def _transformer(crs: str) -> Any:
+    from pyproj import Transformer
+
+    return Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
