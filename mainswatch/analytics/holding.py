@@ -35,6 +35,9 @@ def gap_limits_ns(usual_ns: Times, sensor: Sensor) -> Times:
         return np.full(len(usual_ns), round(sensor.max_gap.total_seconds() * SECOND_NS))
     # A fast logger may skip a reading or two; an hourly one that skips has lost an hour.
     patience = np.minimum(2.5 * usual_ns, np.maximum(GAP_STEPS * usual_ns, 0.75 * HOUR_NS))
+    if sensor.is_counter and sensor.counter == "total":
+        # A total loses no water between readings, and some are sent at each pulse.
+        patience = np.maximum(patience, HOUR_NS)
     return patience.astype(np.int64)
 
 

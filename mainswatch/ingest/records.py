@@ -1,7 +1,6 @@
 """A user's small table of named columns, such as hydrant tests or billed volumes."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,7 +61,7 @@ class Record:
 
 def read_records(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[Record]:
     """The rows under the headings, of which there is at least one. Other columns are ignored."""
-    wanted = {_key(name): name for name in (*required, *optional)}
+    wanted = {folded(name): name for name in (*required, *optional)}
     candidates = [(sheet, row) for sheet in open_sheets(path, wanted) for row in sheet.head]
     if not candidates:
         raise InputError(f"{path} is empty.")
@@ -93,14 +92,10 @@ def _decimal(sheet: Sheet, cells: list[Cell]) -> DecimalMark | None:
     return "," if sheet.delimiter == ";" and "," in (doubtful or "") else None
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "_", folded(heading))
-
-
 def _positions(row: Row, wanted: Mapping[str, str]) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for n, cell in enumerate(row.cells):
-        if name := wanted.get(_key(text_of(cell))):
+        if name := wanted.get(folded(text_of(cell))):
             found.setdefault(name, []).append(n)
     return found
 

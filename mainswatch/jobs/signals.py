@@ -68,7 +68,7 @@ class Signals:
     def prepend(self, sensor: str, earlier: Readings) -> None:
         if earlier.size:
             pairs = zip(earlier, self.readings[sensor], strict=True)
-            self.readings[sensor] = Readings(*map(np.concatenate, pairs))
+            self.readings[sensor] = Readings.of(*map(np.concatenate, pairs))
             self._screened.pop(sensor, None)
 
     def _rise(self, sensor: str) -> Signal:

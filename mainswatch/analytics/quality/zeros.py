@@ -98,7 +98,8 @@ def _is_dead(before: Values, length: int, is_long: bool, subject: Subject) -> bo
     is_pump = is_flow and _is_flat_topped(running)
     if subject.role == "steady":
         habitual = is_pump and _has_spells_of_rest(before)
-        return not habitual and (is_long or _drops_abruptly(before))
+        is_unheard_of = len(running) == len(before) and not _tapers(before)
+        return not habitual and (is_long or is_unheard_of or _drops_abruptly(before))
     if is_pump or _has_spells_of_rest(before):
         return False
     return _drops_abruptly(before) or (is_long and not _tapers(before))
@@ -109,7 +110,9 @@ def _pulse_size(values: Values, run_length: int) -> float | None:
     levels = np.unique(np.append(values, 0.0).round(6))
     steps = np.diff(levels)
     steps = steps[steps > 0.02 * levels[min(1, len(steps))]]
-    if not len(steps) or (run_length > 1 and np.count_nonzero(np.diff(values.round(6))) < 3):
+    # Counting makes a value flicker between neighbouring levels.
+    flickers = np.count_nonzero(np.diff(values.round(6))) > 0.15 * len(values)
+    if not len(steps) or not (flickers or run_length == 1 or values.min() == 0):
         return None
     counts = levels[:12] / steps.min()
     return float(steps.min()) if np.abs(counts - counts.round()).max() < 0.1 else None

@@ -29,7 +29,7 @@ def sensors(
 
     with opened(site_file) as (site, store):
         rows = sensor_rows(site, store, datetime.now(UTC), None if sensor is None else [sensor])
-    columns = ("sensor", "state", "last_time", "age_minutes", "last_value", "unit", "note")
+    columns = ("sensor", "state", "last_time", "age", "last_value", "unit", "note")
     print_rows(rows, output, site, columns, empty="The site file has no sensors.")
 
 

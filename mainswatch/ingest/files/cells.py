@@ -18,6 +18,8 @@ _MISSING = frozenset(
     ["", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "nil"]
 )
 _STATES = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -38,8 +40,8 @@ def text_of(cell: Cell) -> str:
 
 
 def folded(name: str) -> str:
-    """A name without the differences of case, spacing and composition that people overlook."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """A name without the differences of case, spacing and hyphens that people overlook."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
 
 
 def is_missing(cell: Cell) -> bool:
@@ -110,4 +112,4 @@ def _plain_numbers(cells: Sequence[Cell], decimal: DecimalMark | None) -> NDArra
 
 
 def _bare(cell: str) -> str:
-    return _GROUPING.sub("", text_of(cell).removeprefix("'").replace("−", "-"))
+    return _GROUPING.sub("", text_of(cell).removeprefix("'").translate(_TO_ASCII))

@@ -28,11 +28,10 @@ def detect_encoding(start: bytes, expected: Collection[str] = ()) -> str:
     sample = start[:2000].rstrip(b"\0")
     if sample.count(0) > len(sample) / 4:
         return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return _code_page(start, expected)
-    return "utf-8"
+    # Text in a code page is hardly ever valid UTF-8, but UTF-8 may hold a stray byte.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if text.count("\ufffd") <= beyond_ascii / 2 else _code_page(start, expected)
 
 
 def fallback_errors(expected: Collection[str]) -> str:

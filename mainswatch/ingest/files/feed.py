@@ -60,7 +60,8 @@ class Feed:
     def take(self, piece: Piece, rows: Integers) -> Readings:
         """The readings in these rows, but for those in a repeated hour."""
         earlier, later = (ns[rows] for ns in piece.instants(self._column.clock, self._zone))
-        numbers, is_unreadable = (column[rows] for column in piece.numbers(self._column.position))
+        numbers, is_unreadable = piece.numbers(self._column.position)
+        numbers, is_unreadable = numbers[rows], is_unreadable[rows]
         with np.errstate(over="ignore"):
             values = numbers * self._conversion[0] + self._conversion[1]
         low, high = self._settings.possible_range

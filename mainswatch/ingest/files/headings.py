@@ -68,7 +68,8 @@ class SensorNames:
         for name, sensor in sensors.items():
             self._exact.setdefault(sensor.column or name, []).append(name)
         for heading, names in self._exact.items():
-            self._loose.setdefault(folded(heading), []).extend(names)
+            # Headings that differ only in what is overlooked must be matched exactly.
+            self._loose[folded(heading)] = [] if folded(heading) in self._loose else names
         for name in sensors:
             self._loose.setdefault(folded(name), [name])
 

@@ -126,7 +126,9 @@ class TableReader:
         batch: Batch = {}
         for sensor, readings in taken:
             if sensor in batch:
-                readings = Readings(*map(np.concatenate, zip(batch[sensor], readings, strict=True)))
+                readings = Readings.of(
+                    *map(np.concatenate, zip(batch[sensor], readings, strict=True))
+                )
             if readings.size:
                 batch[sensor] = readings
         if batch and not self.summary.sample:

@@ -33,6 +33,7 @@ def sensor_rows(
                 "state": state,
                 "last_time": from_ns(seen.last_ns) if seen else None,
                 "age_minutes": (to_ns(now) - seen.last_ns) // MINUTE_NS if seen else None,
+                "age": length_of_time(to_ns(now) - seen.last_ns) if seen else None,
                 "last_value": seen.last_value if seen else None,
                 "unit": stored_unit(kind),
                 "step_minutes": seen.step_ns / MINUTE_NS if seen and seen.step_ns else None,

@@ -39,6 +39,8 @@ FORMS = {
     "thousands": SEMICOLONS.replace("1234", "1\xa0234"),
     "dotted thousands": SEMICOLONS.replace("1234", "1.234"),
     "comma thousands": CLEAN.replace("1234.25", '"1,234.25"'),
+    "wide digits": CLEAN.replace("1.5,", "１．５,"),
+    "other spelling of a heading": CLEAN.replace("Průtok východ", "průtok_Východ"),
     "minus sign": CLEAN.replace("-0.5", "−0.5"),
     "not available": CLEAN.replace("25,\n", "25,#N/A\n"),
     "dash": CLEAN.replace("25,\n", "25,-\n"),
@@ -104,6 +106,12 @@ def test_form_of_text(tmp_path, form):
 def test_encoding(tmp_path, encoding, name):
     importer = Importer(tmp_path)
     importer.run(importer.file(SEMICOLONS, name, encoding))
+    assert_clean(importer)
+
+
+def test_a_stray_byte_in_utf_8(tmp_path):
+    importer = Importer(tmp_path)
+    importer.load(CLEAN.encode() + b"\xe9")
     assert_clean(importer)
 
 

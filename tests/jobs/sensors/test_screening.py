@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from mainswatch.site.calendar import Period
+from mainswatch.site.calendar import MINUTE_NS, Period, to_ns
+from mainswatch.store import Readings
 from tests.support.imports import Importer
 from tests.support.sensors import ONE_METER, Network, demand_lps, hour, planted
 
@@ -92,6 +93,22 @@ def test_a_village_meter_between_its_pulses(tmp_path, per_hour, kind, is_random)
     values = 0.1 * pulses if kind == "volume" else np.diff(pulses) * 100 * per_hour / 3600
     network = Network(tmp_path, ONE_METER.replace("flow", kind, 1), 3600 / per_hour, q=values)
     assert network.faults() == []
+
+
+def test_a_meter_that_reports_at_each_pulse(tmp_path):
+    network = Network(tmp_path, ONE_METER.replace("flow", "volume", 1))
+    times_ns = to_ns(hour(0)) + np.cumsum([0] + [1] * 60 + [6] * 30) * MINUTE_NS
+    network.store.series.write_readings({"q": Readings.of(times_ns, 7 + 0.1 * np.arange(91))})
+    assert network.hourly_inflow(0, 3) * 3.6 == pytest.approx([6, 1, 1])
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [np.where(HOURS % 24 < 6, 0.5, 1.0), FLOW * np.exp(0.3 * NOISE), FLOW * 0 + 0.28],
+    ids=["two levels", "noisy", "constant"],
+)
+def test_half_an_hour_of_zeros_in_an_only_supply(tmp_path, flow):
+    assert Network(tmp_path, q=planted(flow, 74, 74.5, 0)).faults() == [("q", 74, 74.5, "zero_run")]
 
 
 def test_a_village_meter_that_stops(tmp_path):
