@@ -1,5 +1,6 @@
 """Gathers the commands, and turns errors into a sentence and an exit code."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -53,6 +54,9 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Ids come in any script, which an ASCII locale or a pipe on Windows cannot otherwise carry.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     try:
         build_app()(arguments, prog_name="mainswatch")
     except MainswatchError as error:
