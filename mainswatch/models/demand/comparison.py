@@ -9,7 +9,7 @@ from mainswatch.errors import MainswatchError
 from mainswatch.models.demand.pulses import DAY_S, HOUR_S, Numbers
 from mainswatch.models.demand.simulation import Scenario, simulate_demand
 from mainswatch.models.demand.supply import Supply
-from mainswatch.models.engine import Engine
+from mainswatch.models.engine import Engine, Network, Snapshot
 
 
 class Outcome(NamedTuple):
@@ -64,34 +64,55 @@ def _solve(supply: Supply, scenario: Scenario, step_s: int, flows_lps: Numbers) 
     has_feeds = supply.is_feed.any()
 
     def demands_at(time_s: int) -> Numbers:
-        demands = losses + network.demands_at(time_s) * supply.is_feed if has_feeds else losses + 0
+        demands = losses + (network.demands_at(time_s) * supply.is_feed if has_feeds else 0.0)
         step = (time_s + network.start_clock_s) % scenario.length_s // step_s
         demands[supply.nodes] += flows_lps[:, step]
         return demands
 
+    extremes = Extremes(network, scenario.settings.reversal_ms)
+    last_day_s = scenario.length_s - DAY_S
     with Engine(supply.source) as engine:
-        run = engine.run(scenario.length_s - step_s, step_s, demands_at=demands_at, water_age=True)
-    if not run.converged.any() or run.ages_h is None:
+        steps = engine.steps(scenario.length_s - step_s, step_s, 0, demands_at, water_age=True)
+        for solved, ages_h in steps:
+            extremes.add(solved, ages_h if solved.time_s >= last_day_s else None)
+    if not extremes.aged_steps:
         raise MainswatchError(f"{network.name} does not converge with these demands.")
-    area_m2 = np.where(network.is_pipe, np.pi / 4 * (network.diameters_mm / 1000) ** 2, np.inf)
-    flows = run.flows_lps[run.converged]
-    velocities = flows / 1000 / area_m2
     return Outcome(
         inflow_lps=flows_lps.sum(axis=0) + losses.sum(),
         row_means_lps=row_means,
-        lowest_pressure_m=np.fmin.reduce(run.pressures_m, axis=0),
-        age_h=run.ages_h[run.converged][-DAY_S // step_s :].mean(axis=0),
-        peak_flow_lps=np.abs(flows).max(axis=0),
-        peak_velocity_ms=np.abs(velocities).max(axis=0),
-        reversals_day=count_reversals(velocities, scenario.settings.reversal_ms)
-        / len(scenario.rest_days),
-        unsolved_steps=int((~run.converged).sum()),
+        lowest_pressure_m=extremes.lowest_pressure_m,
+        age_h=extremes.age_sum_h / extremes.aged_steps,
+        peak_flow_lps=extremes.peak_flow_lps,
+        peak_velocity_ms=extremes.peak_flow_lps / extremes.lps_per_ms,
+        reversals_day=extremes.reversals / len(scenario.rest_days),
+        unsolved_steps=extremes.unsolved_steps,
     )
 
 
-def count_reversals(velocities_ms: Numbers, threshold_ms: float) -> Numbers:
-    """For each column, how often the flow turned round; slower than the threshold it rests."""
-    counts = np.zeros(velocities_ms.shape[1])
-    for link, column in enumerate(velocities_ms.T):
-        counts[link] = np.count_nonzero(np.diff(column[np.abs(column) > threshold_ms] > 0))
-    return counts
+class Extremes:
+    """What is kept of a run as it goes, so that memory does not grow with its length."""
+
+    def __init__(self, network: Network, reversal_ms: float) -> None:
+        nodes, links = len(network.node_ids), len(network.link_ids)
+        self.lps_per_ms = np.where(network.is_pipe, np.pi / 4000 * network.diameters_mm**2, np.inf)
+        self.lowest_pressure_m = np.full(nodes, np.nan)
+        self.age_sum_h = np.zeros(nodes)
+        self.peak_flow_lps = np.zeros(links)
+        self.reversals = np.zeros(links)
+        self.aged_steps = self.unsolved_steps = 0
+        self._resting_lps = reversal_ms * self.lps_per_ms
+        self._direction = np.zeros(links)
+
+    def add(self, solved: Snapshot, ages_h: Numbers | None) -> None:
+        if not solved.converged:
+            self.unsolved_steps += 1
+            return
+        size = np.abs(solved.flows_lps)
+        np.fmin(self.lowest_pressure_m, solved.pressures_m, out=self.lowest_pressure_m)
+        np.maximum(self.peak_flow_lps, size, out=self.peak_flow_lps)
+        direction = np.where(size > self._resting_lps, np.sign(solved.flows_lps), self._direction)
+        self.reversals += direction * self._direction < 0
+        self._direction = direction
+        if ages_h is not None:
+            self.age_sum_h += ages_h
+            self.aged_steps += 1

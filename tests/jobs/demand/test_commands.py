@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mainswatch.models.demand.comparison import count_reversals
 from mainswatch.models.engine import load_network, read_model
 from tests.support.looped_village import connections_csv, village_inp
 
@@ -86,9 +85,17 @@ def test_compare_lists_every_element_with_percentiles(cli, village, by, count, k
     assert all(row[f"{key}_p95"] > 0 < row[f"{key}_hourly"] for row in rows)
 
 
-def test_creeping_flow_is_no_reversal():
-    velocities = np.array([[0.1, 0.1], [-0.001, 0], [0.1, -0.05], [0.2, 0.05]])
-    assert count_reversals(velocities, 0.002).tolist() == [0, 2]
+def test_flow_slower_than_the_setting_is_no_reversal(cli, village):
+    options = ("--runs", 1, "--days", 1, "--step", "5min", "--by", "pipe", "--format", "json")
+
+    def reversals(limit_ms):
+        (village / "site.toml").write_text(f'timezone = "UTC"\ndemand.reversal_ms = {limit_ms}')
+        rows = cli("demand", "compare", *ON_VILLAGE, *options).json
+        return {row["pipe"]: row["reversals_day_p50"] for row in rows}
+
+    keen, blunt = reversals(0.0001), reversals(0.01)
+    assert sum(keen.values()) > 2 * sum(blunt.values())
+    assert keen["main"] == 0
 
 
 @pytest.mark.parametrize(
