@@ -44,12 +44,14 @@ def rerun_for_late_readings(site: Site, store: Store, period: Period) -> None:
 
 
 def _rerun(site: Site, store: Store, spans: _Spans, now: datetime) -> None:
+    from mainswatch.jobs.leaks.job import rerun_leaks
     from mainswatch.jobs.pressure.job import rerun_pressure
     from mainswatch.jobs.turbines.job import rerun_turbines
 
     zones = {name: zone_sensors(zone) for name, zone in site.zones.items()}
     for piece, subjects in _work(spans, zones, now):
         rerun_nights(site, store, subjects, piece, now)
+        rerun_leaks(site, store, subjects, piece, now)
     loggers = {name: [name] for name, sensor in site.sensors.items() if sensor.kind == "pressure"}
     for piece, subjects in _work(spans, loggers, now):
         rerun_pressure(site, store, subjects, piece)

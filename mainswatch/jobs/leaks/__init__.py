@@ -1,0 +1,1 @@
+"""Watching each zone for leaks and bursts."""

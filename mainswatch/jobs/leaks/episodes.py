@@ -1,0 +1,89 @@
+"""The detector's events as alarms in plain words."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from mainswatch.alerts.life import Episode
+from mainswatch.analytics.detection.clock import Clock
+from mainswatch.analytics.detection.watch import Rise
+from mainswatch.jobs.leaks.feeding import Feed
+from mainswatch.jobs.leaks.wording import M3D_PER_LPS, describe
+from mainswatch.site.alerts import Severity
+from mainswatch.site.calendar import END_OF_TIME, Period, from_ns
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.alarms import Alarm, Alarms
+
+KINDS = ("leak", "burst", "boundary_change")
+# Two runs that started from different histories may date the same event this far apart.
+_STEP_LEEWAY = timedelta(days=1)
+_CREEP_LEEWAY = timedelta(days=28)
+
+
+def name_rises(store: Store, feed: Feed, rises: Sequence[Rise], clock: Clock) -> None:
+    """Tie each new rise to an alarm: the one that another run raised for it, or a new one."""
+    taken = {rise.alarm["event"] for rise in rises if rise.alarm}
+    for rise in rises:
+        if rise.alarm:
+            continue
+        began = _moment(rise.began, clock)
+        end = END_OF_TIME if rise.cleared is None else _moment(rise.cleared, clock)
+        stored = Alarms(store.state).during(Period(began, END_OF_TIME), KINDS, feed.task.watch.zone)
+        twins = [a for a in stored if a.event not in taken and _is_twin(a, rise, began, end)]
+        twin = min(twins, key=lambda alarm: abs(alarm.began - began), default=None)
+        raised = from_ns(feed.known_ns(clock.start_ns(rise.raised)))
+        rise.alarm = {
+            "kind": twin.kind if twin else rise.kind,
+            "event": twin.event if twin else f"{began:%Y%m%dT%H%MZ}",
+            "raised": raised.isoformat(),
+        }
+        taken.add(rise.alarm["event"])
+
+
+def episode(
+    site: Site, zone: str, rise: Rise, clock: Clock, left_at: datetime | None = None
+) -> Episode:
+    """`left_at` closes an open rise that nothing is going to follow any further."""
+    began, raised = _moment(rise.began, clock), datetime.fromisoformat(rise.alarm["raised"])
+    ended = None if rise.ended is None else _moment(rise.ended, clock)
+    cleared = left_at if rise.cleared is None else _moment(rise.cleared, clock)
+    price = site.water_cost_m3(zone)
+    loss_m3d = rise.size_lps * M3D_PER_LPS
+    details = {
+        "share_of_inflow": round(rise.size_lps / rise.mean_lps, 4),
+        "is_gradual": not rise.step_lps,
+        "ended": ended,
+        "pressure_drop_m": rise.pressure_drop_m,
+        "neighbour": rise.neighbour,
+    }
+    if not rise.neighbour:
+        details |= {"loss_m3d": loss_m3d, "cost_per_day": price and loss_m3d * price}
+    return Episode(
+        kind=rise.alarm["kind"],
+        subject=zone,
+        event=rise.alarm["event"],
+        began=began,
+        raised=raised,
+        cleared=cleared and max(cleared, raised),
+        severity=_severity(site, zone, rise),
+        message=describe(site, zone, rise, began, ended, left_at),
+        size_lps=rise.size_lps,
+        details=details,
+    )
+
+
+def _is_twin(alarm: Alarm, rise: Rise, began: datetime, end: datetime) -> bool:
+    is_gradual = alarm.details.get("is_gradual") or not rise.step_lps
+    leeway = _CREEP_LEEWAY if is_gradual else _STEP_LEEWAY
+    return alarm.began < end and abs(alarm.began - began) <= leeway
+
+
+def _severity(site: Site, zone: str, rise: Rise) -> Severity:
+    if rise.kind == "boundary_change":
+        return "info"
+    is_large = rise.size_lps >= site.detection_of(zone).urgent_share * rise.mean_lps
+    return "critical" if rise.kind == "burst" or is_large else "warning"
+
+
+def _moment(quarter: int, clock: Clock) -> datetime:
+    return from_ns(clock.start_ns(quarter))

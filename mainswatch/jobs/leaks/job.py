@@ -1,0 +1,150 @@
+"""The leak job: each zone goes on from where its readings last stopped."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from mainswatch.alerts.life import update_alarms
+from mainswatch.analytics.detection.clock import HOURS, PER_HOUR, QUARTERS, Clock
+from mainswatch.analytics.detection.detector import advance
+from mainswatch.analytics.detection.watch import Rise, Watch
+from mainswatch.jobs.leaks.band import band_rows
+from mainswatch.jobs.leaks.episodes import episode, name_rises
+from mainswatch.jobs.leaks.feeding import (
+    Feed,
+    first_judged_day,
+    new_watches,
+    read_feeds,
+    zones_with_news,
+)
+from mainswatch.jobs.leaks.night_limit import check_night_limits
+from mainswatch.jobs.leaks.surroundings import StoredSurroundings
+from mainswatch.jobs.leaks.watches import Watches
+from mainswatch.jobs.signals import load_net_inflows
+from mainswatch.site.calendar import Period, from_ns
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.tables.leaks import EXPECTED_FLOW
+
+
+def watch_leaks(site: Site, store: Store, period: Period) -> None:
+    """Judge the readings that are new by the period's end.
+
+    A backfill of time that a zone's live watch has passed runs a second watch, which takes the
+    live one's place if it catches up.
+    """
+    places = {zone: at for zone, at in Watches(store).places().items() if zone in site.zones}
+    passed = [zone for zone, at in places.items() if store.quiet and at.judged_ns > period.start_ns]
+    for zone in passed:
+        del places[zone]
+    unseen = sorted(site.zones.keys() - places.keys() - set(passed))
+    due = zones_with_news(site, store, places, period.end_ns)
+    _Run(site, store, period, Clock(site.calendar)).judge([*due, *unseen], passed)
+    check_night_limits(site, store, period)
+
+
+def rerun_leaks(
+    site: Site, store: Store, zones: Sequence[str], period: Period, now: datetime
+) -> None:
+    """Take up readings of `period` that came after the watch had gone past them.
+
+    A few hours are put in their place. A day or more, such as an imported history, may change
+    what is normal and what is a leak, so the zone is learned and judged afresh.
+    """
+    clock, watches = Clock(site.calendar), Watches(store)
+    live = watches.live(zones)
+    holes = {zone: at for zone, watch in live.items() if len(at := _holes(watch, period, clock))}
+    if not holes:
+        return
+    first = min(live[zone].quarter(at[0]) for zone, at in holes.items())
+    last = max(live[zone].quarter(at[-1] + 1) for zone, at in holes.items())
+    span = Period(from_ns(clock.start_ns(first)), from_ns(clock.start_ns(last)))
+    afresh = []
+    for zone, flow in load_net_inflows(site, store, list(holes), span).items():
+        watch, at = live[zone], holes[zone]
+        edges_ns = clock.edges_ns(watch.quarter(0), watch.quarter(at[-1] + 1))[::PER_HOUR]
+        found = flow.means(edges_ns[at], edges_ns[at + 1], 0.5)
+        watch.flows.reshape(-1)[at] = found
+        if (~np.isnan(found)).sum() >= HOURS:
+            afresh.append(zone)
+    _Run(site, store, Period(now, now), clock).judge([], afresh)
+    watches.keep_live([live[zone] for zone in holes.keys() - afresh], {})
+
+
+def _holes(watch: Watch, period: Period, clock: Clock) -> np.ndarray:
+    start = watch.index(clock.quarter(period.start_ns))
+    end = watch.index(min(clock.quarter(period.end_ns), watch.next))
+    return start + np.flatnonzero(np.isnan(watch.flows.reshape(-1)[start:end]))
+
+
+@dataclass
+class _Run:
+    site: Site
+    store: Store
+    period: Period
+    clock: Clock
+
+    def judge(self, onward: list[str], again: list[str]) -> None:
+        """The zones in `onward` go on with their live watch, those in `again` with a second."""
+        site, store, period, clock = self.site, self.store, self.period, self.clock
+        kept = Watches(store)
+        live = kept.live([*onward, *again])
+        at_work = {zone: live[zone] for zone in onward if zone in live}
+        at_work |= kept.behind(again, period.start_ns)
+        new = self._start([zone for zone in (*onward, *again) if zone not in at_work], live)
+        at_work |= new
+        if not at_work:
+            return
+        feeds = read_feeds(site, store, list(at_work.values()), period, clock)
+        warming = [feed.task for feed in feeds if feed.task.watch.zone in new]
+        for task in warming:
+            task.judge_from = first_judged_day(period, clock)
+        tasks = [feed.task for feed in feeds]
+        advance(tasks, clock, StoredSurroundings(site, store, clock, at_work, kept.live))
+        for task in warming:
+            # What came and went while the zone was warming up is not this period's business.
+            start = clock.quarter(period.start_ns)
+            task.closed[:] = [r for r in task.closed if r.alarm or (r.cleared or 0) > start]
+        going_on = [task for task in tasks if task.watch.zone not in new]
+        rows = [*band_rows(going_on, clock), *band_rows(warming, clock, period.start_ns)]
+        store.series.write(EXPECTED_FLOW, rows)
+        self._conclude(feeds, {zone: live[zone] for zone in again if zone in live})
+
+    def _start(self, zones: list[str], live: dict[str, Watch]) -> dict[str, Watch]:
+        """New watches, which know of the leaks that are older than they can see."""
+        watches = new_watches(self.site, self.store, zones, self.period, self.clock)
+        judged_from = first_judged_day(self.period, self.clock) * QUARTERS
+        for zone in watches.keys() & live.keys():
+            watches[zone].rises = [deepcopy(r) for r in live[zone].rises if r.raised < judged_from]
+        return watches
+
+    def _conclude(self, feeds: list[Feed], rivals: dict[str, Watch]) -> None:
+        """Alarms go first: if keeping the watches then fails, the next run finds the same."""
+        episodes, ahead, behind = [], [], []
+        for feed in feeds:
+            watch = feed.task.watch
+            rises = [*feed.task.closed, *watch.rises]
+            name_rises(self.store, feed, rises, self.clock)
+            rival, left_at = rivals.get(watch.zone), None
+            if rival and watch.next < rival.next:
+                rises, left_at = _without(rises, rival.rises), self.period.end
+                behind.append(watch)
+            else:
+                watch.rises += _without(rival.rises, rises) if rival else []
+                watch.rises.sort(key=lambda rise: rise.raised)
+                ahead.append(feed)
+            episodes += [episode(self.site, watch.zone, r, self.clock, left_at) for r in rises]
+        update_alarms(self.site, self.store, episodes, self.period.end)
+        kept = Watches(self.store)
+        if behind:
+            kept.keep_behind(behind, self.period.end_ns)
+        places = {feed.task.watch.zone: feed.place(self.clock) for feed in ahead}
+        kept.keep_live([feed.task.watch for feed in ahead], places)
+
+
+def _without(rises: list[Rise], others: list[Rise]) -> list[Rise]:
+    events = {rise.alarm["event"] for rise in others}
+    return [rise for rise in rises if rise.alarm["event"] not in events]
