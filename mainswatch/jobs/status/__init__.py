@@ -1,0 +1,1 @@
+"""The state series that Grafana shows and fires on."""

@@ -1,0 +1,82 @@
+"""Our alarms as series of levels, on which Grafana's rules fire."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from mainswatch.alerts.wording import full_message
+from mainswatch.jobs.report.standing import worst_first
+from mainswatch.site.alerts import LEVELS
+from mainswatch.site.calendar import EPOCH, Period
+from mainswatch.store import Store
+from mainswatch.store.alarms import Alarm
+from mainswatch.store.records import Row
+from mainswatch.store.tables.status import ALARM_STATE, NOBODY
+
+# Each of Grafana's rules, and the kinds of alarm that it fires on.
+KINDS_BY_RULE = {
+    "leak": ("leak",),
+    "burst": ("burst",),
+    "pressure_low": ("pressure_low",),
+    "pressure_high": ("pressure_high",),
+    "sensor_silent": ("sensor_silent",),
+    "sensor_fault": ("sensor_fault",),
+    "model_deviation": ("model_deviation",),
+    "outlook": ("tank_emptying", "low_pressure_ahead"),
+    "turbine": (
+        "turbine_stopped",
+        "turbine_efficiency",
+        "turbine_overspeed",
+        "turbine_low_pressure",
+    ),
+    "ingest_down": ("ingest_down",),
+}
+
+_ZERO_FOR_S = 3600
+_SOUGHT_BACK = timedelta(days=2)
+_Key = tuple[str, str, str]
+
+
+def write_alarm_states(store: Store, alarms: Sequence[Alarm], now: datetime) -> None:
+    """`alarms` are those that stand raised at `now`, shelved ones too."""
+    by_key: dict[_Key, list[Alarm]] = defaultdict(list)
+    for alarm in sorted(worst_first(alarms), key=lambda alarm: alarm.is_shelved(now)):
+        by_key[alarm.kind, alarm.subject, alarm.zone or NOBODY].append(alarm)
+    states = _zeros(store, now) | {
+        key: _raised(group, place, now) for place, (key, group) in enumerate(by_key.items(), 1)
+    }
+    store.series.write(
+        ALARM_STATE,
+        (
+            {"time": now, **dict(zip(ALARM_STATE.tags, key, strict=True)), **fields}
+            for key, fields in states.items()
+        ),
+    )
+
+
+def _raised(group: list[Alarm], place: int, now: datetime) -> Row:
+    """A subject can have several alarms of one kind, such as a second leak; the worst leads."""
+    worst = group[0]
+    shown = [alarm for alarm in group if not alarm.is_shelved(now)] or group
+    sizes_lps = [alarm.size_lps for alarm in shown if alarm.size_lps is not None]
+    return {
+        "level": 0 if worst.is_shelved(now) else LEVELS[worst.severity],
+        "state": worst.state(now),
+        "place": place,
+        "id": worst.id,
+        "raised_ms": (worst.raised - EPOCH) // timedelta(milliseconds=1),
+        "size_lps": sum(sizes_lps) if sizes_lps else None,
+        "message": " ".join(map(full_message, shown)),
+    }
+
+
+def _zeros(store: Store, now: datetime) -> dict[_Key, Row]:
+    """Taken from what was last written: an alarm may be cleared as of days ago, or merged."""
+    now_s = int(now.timestamp())
+    zero: Row = {"level": 0, "state": "cleared"}
+    zeros = {(kinds[0], NOBODY, NOBODY): zero for kinds in KINDS_BY_RULE.values()}
+    for row in store.series.latest(ALARM_STATE, Period.before(now, _SOUGHT_BACK)):
+        key, cleared_s = (row["kind"], row["subject"], row["zone"]), row["cleared_s"] or now_s
+        if key not in zeros and now_s - cleared_s < _ZERO_FOR_S:
+            zeros[key] = zero | {"cleared_s": cleared_s}
+    return zeros

@@ -1,0 +1,68 @@
+"""The job that writes down how things stand, so that Grafana and our alarms always agree."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from mainswatch.alerts.mirror import mirror_alarms
+from mainswatch.jobs.catalogue import JOBS
+from mainswatch.jobs.status.alarm_states import write_alarm_states
+from mainswatch.jobs.status.zone_states import write_zone_states
+from mainswatch.site.calendar import EPOCH, Period
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.alarms import Alarm, Alarms
+from mainswatch.store.ledger import Ledger
+from mainswatch.store.records import Row
+from mainswatch.store.tables.status import ALARM_STATE, WATCHDOG, ZONE_SENSOR, ZONE_STATE
+
+_INSTANT = timedelta(microseconds=1)
+_STUCK_AFTER = timedelta(hours=1)
+
+
+def write_status(site: Site, store: Store, period: Period) -> None:
+    """The beat comes last: if anything before it fails, the watchdog fires."""
+    now = period.end
+    # Those that were cleared later stood raised at `now`.
+    raised = Alarms(store.state).during(Period(now + _INSTANT, now + _INSTANT))
+    alarms = [replace(alarm, cleared=None) for alarm in raised]
+    active = [alarm for alarm in alarms if not alarm.is_shelved(now)]
+    mirror_alarms(store)
+    write_alarm_states(store, alarms, now)
+    # Only Grafana reads the zones' states, and it cannot read the embedded store.
+    if site.influxdb is not None:
+        write_zone_states(site, store, active, period)
+    _forget_old(site, store, period)
+    store.series.write(WATCHDOG, [_beat(site, store, active, now)])
+
+
+def _beat(site: Site, store: Store, active: list[Alarm], now: datetime) -> Row:
+    problem = " ".join(_problems(site, store, now))
+    return {
+        "time": now,
+        "healthy": not problem,
+        "problem": problem,
+        "critical": sum(alarm.severity == "critical" for alarm in active),
+        "warning": sum(alarm.severity == "warning" for alarm in active),
+        "unanswered": sum(alarm.acknowledged is None for alarm in active),
+    }
+
+
+def _problems(site: Site, store: Store, now: datetime) -> Iterator[str]:
+    entries = Ledger(store.state).entries()
+    # The jobs of the other lane may hang, or their process may be gone, while this one runs.
+    due = now - _STUCK_AFTER - site.schedule.model_every
+    for job in JOBS:
+        if job.applies(site) and (entry := entries.get(job.name)):
+            if entry.error:
+                yield f"Job {job.name} fails."
+            elif job.lane == "model" and entry.done_until and entry.done_until < due:
+                yield f"Job {job.name} is more than an hour behind."
+
+
+def _forget_old(site: Site, store: Store, period: Period) -> None:
+    # Deleting is slow in InfluxDB, so it is done once a day.
+    kept = timedelta(hours=1) if site.influxdb is None else timedelta(days=1)
+    if (period.start - EPOCH) // kept != (period.end - EPOCH) // kept:
+        for table in (ALARM_STATE, ZONE_STATE, ZONE_SENSOR, WATCHDOG):
+            store.series.forget(table, Period(EPOCH, period.end - kept))

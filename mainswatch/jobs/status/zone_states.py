@@ -1,0 +1,118 @@
+"""Every zone's standing, for the Dispatch board."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, timedelta
+
+from mainswatch.alerts.wording import full_message
+from mainswatch.jobs.night.query import stored_night_rows
+from mainswatch.jobs.night.windows import night_windows
+from mainswatch.jobs.report.standing import (
+    Rank,
+    Standing,
+    alarms_by_zone,
+    recoverable,
+    standing_by_nights,
+)
+from mainswatch.site.calendar import MINUTE_NS, Period, to_ns
+from mainswatch.site.settings import Site
+from mainswatch.store import Store
+from mainswatch.store.alarms import Alarm
+from mainswatch.store.memory import Memory
+from mainswatch.store.records import Row
+from mainswatch.store.tables.status import ZONE_SENSOR, ZONE_STATE
+
+# The standings rest on weeks of nights, which are too many to read every minute.
+_EVERY_NS = 15 * MINUTE_NS
+_DAY = timedelta(days=1)
+_WRITTEN, _NIGHTS = "written", "nights"
+
+
+def write_zone_states(site: Site, store: Store, alarms: Sequence[Alarm], period: Period) -> None:
+    """`alarms` are those that stand raised and are not shelved."""
+    memory, now = Memory(store.state, "status", version=1), period.end
+    by_zone = alarms_by_zone(alarms)
+    facts = [
+        [alarm.id, alarm.severity, alarm.acknowledged is None, full_message(alarm)]
+        for group in by_zone.values()
+        for alarm in group
+    ]
+    basis = [period.end_ns // _EVERY_NS, list(site.zones)]
+    written = json.loads(memory.get([_WRITTEN]).get(_WRITTEN, b"{}"))
+    kept = {_WRITTEN: json.dumps({"basis": basis, "facts": facts}).encode()}
+    if written.get("basis") != basis or period.start_ns // _EVERY_NS != basis[0]:
+        standings = _by_nights(site, store, now)
+        kept[_NIGHTS] = _packed(standings)
+        store.series.write(ZONE_SENSOR, _sensor_rows(site, now))
+    elif written["facts"] != facts:
+        standings = _unpacked(memory.get([_NIGHTS])[_NIGHTS])
+    else:
+        return
+    standings = [standing.with_alarms(by_zone.get(standing.zone, ())) for standing in standings]
+    standings.sort(key=lambda standing: standing.order)
+    rows = (_row(site, standing, place, now) for place, standing in enumerate(standings, 1))
+    store.series.write(ZONE_STATE, rows)
+    memory.put(kept)
+
+
+def _by_nights(site: Site, store: Store, now: datetime) -> list[Standing]:
+    settings, today = site.alerts.report, site.calendar.date_of(now)
+    nights = defaultdict(list)
+    first = today - settings.nights * _DAY
+    for row in stored_night_rows(site, store, list(site.zones), first, today):
+        nights[row["zone"]].append(row)
+    standings = []
+    for zone in site.zones:
+        rows = nights[zone]
+        has_today = bool(rows) and rows[-1]["date"] == today
+        day = today if has_today or _is_overdue(site, zone, today, now) else today - _DAY
+        rows = [row for row in rows if (day - row["date"]).days < settings.nights]
+        standings.append(standing_by_nights(zone, rows, day, settings.rise))
+    return standings
+
+
+def _is_overdue(site: Site, zone: str, day: date, now: datetime) -> bool:
+    end_ns = int(night_windows(site.calendar, site.night_of(zone), [day]).ends_ns[0])
+    return to_ns(now) > end_ns + _EVERY_NS
+
+
+def _packed(standings: list[Standing]) -> bytes:
+    rows = [[s.zone, s.rank, s.label, s.night, s.usual_m3h, s.finding] for s in standings]
+    return json.dumps(rows, default=date.isoformat).encode()
+
+
+def _unpacked(content: bytes) -> list[Standing]:
+    return [Standing(zone, Rank(rank), *rest) for zone, rank, *rest in json.loads(content)]
+
+
+def _row(site: Site, standing: Standing, place: int, now: datetime) -> Row:
+    night, water = standing.night, recoverable(site, standing)
+    finding = full_message(standing.alarms[0]) if standing.alarms else standing.finding
+    return {
+        "time": now,
+        "zone": standing.zone,
+        "rank": standing.rank,
+        "place": place,
+        "label": standing.label,
+        "finding": finding or "",
+        "alarms": len(standing.alarms),
+        "mnf_m3h": night["mnf_m3h"] if night and night["status"] == "ok" else None,
+        "usual_m3h": standing.usual_m3h,
+        "recoverable_m3d": water.m3d if water else None,
+    }
+
+
+def _sensor_rows(site: Site, now: datetime) -> Iterator[Row]:
+    hour = now.replace(minute=0, second=0, microsecond=0)
+    for name, zone in site.zones.items():
+        roles = {
+            "inflow": zone.inflows,
+            "outflow": zone.outflows,
+            "tank": [tank.level for tank in zone.tanks],
+            "large_user": zone.large_users,
+            "pressure": list(filter(None, [zone.pressure_sensor, *zone.loggers])),
+        }
+        for role, sensors in roles.items():
+            for sensor in sensors:
+                yield {"time": hour, "zone": name, "role": role, "sensor": sensor, "listed": 1}

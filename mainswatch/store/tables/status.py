@@ -1,0 +1,57 @@
+"""How things stand now, for Grafana's rules and its Dispatch board. Old rows are forgotten."""
+
+from mainswatch.store.records import Table
+
+# Stands where a tag has nothing to name, since InfluxDB has no empty tags.
+NOBODY = "-"
+
+# Each cycle, one row per kind and subject that has an alarm or had one within the hour, and one
+# per kind for the subject NOBODY, so that a rule lacks data only when Mainswatch has stopped.
+ALARM_STATE = Table(
+    "alarm_state",
+    tags=("kind", "subject", "zone"),
+    fields={
+        "level": int,  # 1, 2 or 3 for info, warning or critical; 0 if cleared or shelved
+        "state": str,  # open, acknowledged, shelved or cleared
+        "place": int,  # in the list of alarms, from 1 for the worst
+        "id": int,
+        "raised_ms": int,  # milliseconds since 1970, as Grafana takes times
+        "size_lps": float,
+        "message": str,
+        "cleared_s": int,  # when it was first written as cleared, in seconds since 1970
+    },
+)
+
+# One row per zone: each quarter of an hour, and whenever any zone's alarms change.
+ZONE_STATE = Table(
+    "zone_state",
+    tags=("zone",),
+    fields={
+        "rank": int,  # 0 urgent, 1 alarm, 2 night flow up, 3 high leakage, 4 unknown, 5 fine
+        "place": int,  # in the list of zones, from 1 for the worst
+        "label": str,
+        "finding": str,
+        "alarms": int,
+        "mnf_m3h": float,  # last night's, if it can be trusted
+        "usual_m3h": float,
+        "recoverable_m3d": float,
+    },
+)
+
+# One row per zone and sensor that it refers to, written with ZONE_STATE once an hour. `role` is
+# inflow, outflow, tank, large_user or pressure.
+ZONE_SENSOR = Table("zone_sensor", tags=("zone", "role", "sensor"), fields={"listed": int})
+
+# One row each cycle. `healthy` is 0 while a job fails or is stuck, and `problem` then says which.
+# The counts are of alarms that are not shelved.
+WATCHDOG = Table(
+    "watchdog",
+    tags=(),
+    fields={
+        "healthy": int,
+        "problem": str,
+        "critical": int,
+        "warning": int,
+        "unanswered": int,  # not acknowledged, of any severity
+    },
+)
