@@ -20,7 +20,15 @@ STEP_SPANS = {46: 1.5, 68: 1.0}
 BURST_SPANS = {2: 8.0, 3: 6.0, 4: 5.0, 6: 3.3, 8: 2.0, 10: 1.0, 16: 1.0}
 # The same for a burst that is raised after two quarters.
 SUDDEN_SIZE = 16.0
-BURST_SIGMAS = 4.0
+BURST_SIGMAS = 5.0
+BURST_SWINGS = 2.0
+STILL = 0.6
+W = [0.29, 0.16, 0.07]
+CAP = 4
+BR = 2.5
+BCAP = 3
+K = 2
+DIP = 0.7
 SUDDEN_SIGMAS = 8.0
 LEAST_STEP = 0.04
 RESTLESS = 0.1
@@ -110,8 +118,12 @@ def needed_share(doubt: Array, is_unsettled: Array | bool = False) -> Array:
     The swings of a restless zone have long tails, so the margin grows faster than the doubt;
     faster still in the weeks after an alarm, when a season may be setting in.
     """
+    return K * doubt * _wariness(doubt, is_unsettled, CAP)
+
+
+def _wariness(doubt: Array, is_unsettled: Array | bool, most: float) -> Array:
     restlessness = doubt / RESTLESS * np.where(is_unsettled, UNSETTLED, 1)
-    return 2 * doubt * np.minimum(1 + restlessness**2, 4)
+    return np.minimum(1 + restlessness**2, most)
 
 
 def _step_scores(view: _View, usual: Array, zones: list[tuple[Watch, Detection]]) -> Array:
@@ -130,19 +142,20 @@ def _step_scores(view: _View, usual: Array, zones: list[tuple[Watch, Detection]]
         # A leak lifts every hour and every day alike; use does not.
         uneven_hours = mean((by_hour - rise[..., None]) ** 2, weights)
         uneven_days = mean((heights - rise[..., None]) ** 2)
-        doubt = np.sqrt(0.29 * swing**2 + 0.16 * uneven_hours + 0.07 * uneven_days)
+        doubt = np.sqrt(W[0] * swing**2 + W[1] * uneven_hours + W[2] * uneven_days)
         needed = (LEAST_STEP + needed_share(doubt, is_unsettled)) * strictness
         score = rise / np.maximum(needed * caution, least)
         # The end of a quiet spell, such as a works holiday, is no leak.
         hours = (_TODAY + 1 - span + np.arange(HOURS))[:, None] + np.arange(HOURS)
         dip = mean(usual[:, hours % HOURS] - view.reference[:, hours], weights)
-        is_lasting = (heights == heights).sum(2) >= 2
-        best = np.fmax(best, np.where(is_lasting & ~(dip > 0.7 * rise), score, 0))
+        latest = mean(excess[..., span - 12 : span], np.tile(weights, 3)[..., span - 12 : span])
+        is_lasting = ((heights == heights).sum(2) >= 2) & (latest > STILL * rise)
+        best = np.fmax(best, np.where(is_lasting & ~(dip > DIP * rise), score, 0))
     return best
 
 
 def _is_unsettled(watch: Watch) -> bool:
-    return bool(watch.rises) and watch.day * QUARTERS - watch.last_raised < UNSETTLED_QUARTERS
+    return watch.day * QUARTERS - watch.last_raised < UNSETTLED_QUARTERS
 
 
 def _burst_scores(
@@ -163,8 +176,10 @@ def _burst_scores(
     rise = (excess * weights).cumsum(2)[..., spans - 1] / total
     lowest = np.minimum.accumulate(excess + noise, 2)[..., spans - 1]
     watering = np.logical_and.accumulate(is_watering[:, back % HOURS], 2)[..., spans - 1]
-    # Hours in a row err together, so a span is taken to be no steadier than one of its hours.
-    doubt = np.sqrt(spans / total + swing**2)
-    needed = np.maximum(sizes * share, BURST_SIGMAS * doubt) * (1 + watering) * caution
+    # Hours in a row err together, so a span gains less from its length than chance would give.
+    doubt = np.sqrt(np.sqrt(spans) / total + (BURST_SWINGS * swing) ** 2)
+    is_unsettled = np.array([_is_unsettled(watch) for watch in watches])[:, None, None]
+    margin = BURST_SIGMAS * doubt * _wariness(BR * swing, is_unsettled, BCAP)
+    needed = np.maximum(sizes * share, margin) * (1 + watering) * caution
     scores = np.nan_to_num(np.minimum(rise, 1.5 * lowest) / needed)
     return scores.max(2), spans[scores.argmax(2)]

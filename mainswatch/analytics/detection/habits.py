@@ -69,7 +69,7 @@ def references(plain: Array, noise: Array, count: int) -> Array:
     `plain` (..., days, 24) is the flow less the weekday patterns.
     """
     last = plain.shape[-2] - np.arange(count, 0, -1)
-    earlier = plain[..., last[:, None] + np.arange(-_REFERENCE_DAYS, 0), :]
+    earlier = plain[..., np.maximum(last[:, None] + np.arange(-_REFERENCE_DAYS, 0), 0), :]
     centre = median(earlier[..., -5:, :], -2)[..., None, :]
     tamed = np.where(
         centre == centre, pulled_in(earlier, centre, noise[..., None, None, :]), earlier

@@ -146,5 +146,6 @@ def _hours_to_confirm(recent: Recent, rise: Rise) -> int:
     """A fresh, large burst may end within hours; an older leak must stay away for a day or two."""
     if recent.now - recent.watch.index(rise.raised) <= HOURS and rise.kind == "burst":
         noise = recent.noise[np.arange(recent.now - 3, recent.now) % HOURS].max()
-        return 3 if rise.size_lps > 4 * noise else 8
+        if rise.size_lps > 4 * noise:
+            return 3 if rise.size_lps > max(6 * noise, rise.mean_lps / 3) else 12
     return HOURS if _stands_out(recent, rise) else 2 * HOURS
