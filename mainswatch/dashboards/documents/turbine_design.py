@@ -80,11 +80,10 @@ def design_page(design: Design, result: Mapping[str, Any], notes: Sequence[str])
 
 
 def _summary(result: Mapping[str, Any]) -> str:
-    count = result["units"]
-    units = "One unit" if count == 1 else f"{count} units in {result['arrangement']}"
-    pump = f" of {result['pump']}" if result["pump"] else ""
+    count, pump = result["units"], f" of {result['pump']}" if result["pump"] else ""
+    units = f"One unit{pump}" if count == 1 else f"{count} units{pump} in {result['arrangement']}"
     return (
-        f"{units}{pump} would make about {result['yearly_kwh']:,.0f} kWh a year after the "
+        f"{units} would make about {result['yearly_kwh']:,.0f} kWh a year after the "
         f"generator's losses, likely {result['yearly_low_kwh']:,.0f} to "
         f"{result['yearly_high_kwh']:,.0f}, of the {result['hydraulic_kwh']:,.0f} kWh on offer. "
         f"The peak is {result['peak_kw']:.3g} kW."

@@ -7,7 +7,8 @@ import numpy as np
 
 from mainswatch.errors import InputError
 from mainswatch.models.compliance.verdicts import run_cycle
-from mainswatch.models.engine import Changes, Editor, ModelSource, Network, Run, load_network
+from mainswatch.models.engine import Changes, Editor, ModelSource, Network, Run, graph, load_network
+from mainswatch.models.engine.toolkit import Floats
 
 # A booster with speed control gives the same head at any flow; EPANET needs a slight droop.
 _DROOP = 0.002
@@ -32,7 +33,7 @@ def run_scenario(source: ModelSource, scenario: Scenario, before: Run) -> Run:
             editor.add_demand(old.node_ids[node], flow_lps)
         for link, head_m in scenario.boosters_m.items():
             flows_lps = before.flows_lps[:, link]
-            name, ends = make_room(editor, link, np.nansum(flows_lps) >= 0, "booster")
+            name, ends = make_room(editor, link, _flows_forward(old, link, flows_lps), "booster")
             most_lps = np.nanmax(np.abs(flows_lps)) + sum(scenario.demands_lps.values())
             top_lps = _BOOSTER_RESERVE * max(most_lps, 1.0)
             editor.add_pump(name, ends, [(0.0, head_m), (top_lps, head_m * (1 - _DROOP))])
@@ -75,6 +76,14 @@ def check_scenario(network: Network, scenario: Scenario) -> None:
             raise InputError(
                 f"--booster: '{network.link_ids[link]}' must be a pipe, and its head above 0."
             )
+
+
+def _flows_forward(network: Network, link: int, flows_lps: Floats) -> bool:
+    """By its flow; for a dead end that supplies nobody yet, away from the supply."""
+    is_open = network.is_open | network.is_controlled
+    is_open[link] = False
+    first, second = graph.cut_off(network, is_open)[network.ends[link]]
+    return bool(second if first != second else np.nansum(flows_lps) >= 0)
 
 
 def _unused_id(network: Network, name: str) -> str:

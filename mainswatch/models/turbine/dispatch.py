@@ -1,5 +1,6 @@
 """For each operating point, the number of units and the speed that yield most."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -11,7 +12,8 @@ from mainswatch.models.turbine.machine import Machine
 Arrangement = Literal["series", "parallel"]
 ARRANGEMENTS: tuple[Arrangement, ...] = ("series", "parallel")
 
-_REFINEMENTS = 3
+_PEAKS = 2
+_REFINEMENTS = 4
 _GRID = np.linspace(0, 1, 17)
 _ROUNDING = 1e-9
 
@@ -63,14 +65,8 @@ def _with_units(plant: Plant, units: int, flow_lps: Values, head_m: Values) -> D
         power = speed**3 * np.interp(q, shape.flow, shape.power)
         return speed, np.where(speed >= slowest - _ROUNDING, power, -np.inf)
 
-    rows = np.arange(len(flow_lps))[:, None]
     knots = np.union1d(shape.flow, np.linspace(shape.flow[0], shape.flow[-1], 41))
-    q = knots[speed_and_power(knots[None, :])[1].argmax(axis=1)][:, None]
-    reach = np.diff(knots).max()
-    for _ in range(_REFINEMENTS):
-        near = np.clip(q + reach * (2 * _GRID - 1), knots[0], knots[-1])
-        q = near[rows, speed_and_power(near)[1].argmax(axis=1)[:, None]]
-        reach *= 2 / (len(_GRID) - 1)
+    q = _highest(lambda q: speed_and_power(q)[1], knots)
     speed, power = (column[:, 0] for column in speed_and_power(q))
     runs, q = power > 0, q[:, 0]
     speed = np.where(runs, np.maximum(speed, slowest), 0.0)
@@ -81,3 +77,22 @@ def _with_units(plant: Plant, units: int, flow_lps: Values, head_m: Values) -> D
         np.minimum(speed**2 * np.interp(q, shape.flow, shape.head) * best_m, head_m),
         np.where(runs, power, 0.0) * units * machine.shaft_kw,
     )
+
+
+def _highest(power_at: Callable[[Values], Values], knots: Values) -> Values:
+    """Where each row's power is highest, as a column. Power can peak both where the flow limits
+    it and where the head or the drive does, so the best two peaks are each looked at closely."""
+    power = power_at(knots[None, :])
+    rows = np.arange(len(power))[:, None]
+    padded = np.pad(power, ((0, 0), (1, 1)), constant_values=-np.inf)
+    peaks = np.where((power >= padded[:, :-2]) & (power >= padded[:, 2:]), power, -np.inf)
+    found = []
+    for start in np.argsort(-peaks, axis=1)[:, :_PEAKS].T:
+        q, reach = knots[start][:, None], np.diff(knots).max()
+        for _ in range(_REFINEMENTS):
+            near = np.clip(q + reach * (2 * _GRID - 1), knots[0], knots[-1])
+            q = near[rows, power_at(near).argmax(axis=1)[:, None]]
+            reach *= 2 / (len(_GRID) - 1)
+        found.append(q)
+    candidates = np.hstack(found)
+    return candidates[rows, power_at(candidates).argmax(axis=1)[:, None]]

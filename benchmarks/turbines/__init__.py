@@ -1,0 +1,1 @@
+"""The published case and the brute-force search that the turbine benchmark compares with."""
