@@ -116,6 +116,14 @@ class Alarms:
         condition = "(cleared IS NULL OR cleared >= ?1 OR shelved_until >= ?1)"
         return self._filtered(condition, [to_ns(moment)], [kind], subject)
 
+    def count_unanswered(self, now: datetime) -> int:
+        """How many are open, and neither acknowledged nor shelved."""
+        sql = (
+            "SELECT count(*) FROM alarm WHERE cleared IS NULL AND merged_into IS NULL"
+            " AND acknowledged IS NULL AND coalesce(shelved_until, 0) <= ?"
+        )
+        return self._state.query(_SCHEMA, sql, [to_ns(now)])[0][0]
+
     def news_since(self, moment: datetime) -> list[Alarm]:
         return self._select("news >= ?", [to_ns(moment)])
 

@@ -1,22 +1,91 @@
 """The console as an application."""
 
-from datetime import UTC, datetime
-from typing import Any
+import logging
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
 
-from mainswatch.jobs.alarms import alarm_rows
-from mainswatch.jobs.rows import plain
-from mainswatch.site.calendar import ALL_TIME
+from mainswatch import __version__
+from mainswatch.dashboards.console import api
+from mainswatch.dashboards.console.cache import OLDEST_S
+from mainswatch.dashboards.console.context import STATIC, Context
+from mainswatch.dashboards.console.guard import Guard
+from mainswatch.dashboards.console.pages import (
+    alarms,
+    login,
+    network,
+    overview,
+    report,
+    sensors,
+    turbines,
+    upload,
+    zone,
+)
+from mainswatch.dashboards.console.zones import nights_of_all
+from mainswatch.errors import InputError, MainswatchError
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 
+log = logging.getLogger(__name__)
+
+_PAGES = (overview, zone, network, alarms, turbines, sensors, report, upload, login)
+
 
 def create_console(site: Site, store: Store) -> FastAPI:
-    app = FastAPI(title="Mainswatch", docs_url=None, redoc_url=None, openapi_url=None)
-
-    @app.get("/api/v1/alerts")
-    def alerts() -> Any:
-        return plain(alarm_rows(store, ALL_TIME, datetime.now(UTC)), site.calendar.zone)
-
+    """The pages and /api/v1 as an ASGI application, guarded as `[console]` says."""
+    app = FastAPI(
+        title="Mainswatch",
+        version=__version__,
+        docs_url=None,
+        redoc_url=None,
+        openapi_url="/api/v1/openapi.json",
+        lifespan=_keeping_ready,
+    )
+    app.state.context = context = Context(site, store)
+    app.include_router(api.router)
+    for page in _PAGES:
+        app.include_router(page.router, include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=STATIC))
+    for kind in (MainswatchError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _explain)
+    app.add_middleware(GZipMiddleware, minimum_size=4000, compresslevel=1)
+    app.add_middleware(Guard, context=context)
     return app
+
+
+@asynccontextmanager
+async def _keeping_ready(app: FastAPI) -> AsyncIterator[None]:
+    """The first visitor of the morning should not wait for thousands of zones to be read."""
+    stopped = threading.Event()
+
+    def keep_ready() -> None:
+        while not stopped.is_set():
+            try:
+                nights_of_all(app.state.context)
+            except MainswatchError as error:
+                log.debug("The overview could not be prepared: %s", error)
+            stopped.wait(OLDEST_S / 2)
+
+    threading.Thread(target=keep_ready, name="console", daemon=True).start()
+    try:
+        yield
+    finally:
+        stopped.set()
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        status = error.status_code
+        message = "There is no such page." if status == 404 else error.detail
+    elif isinstance(error, RequestValidationError):
+        status = 400
+        message = " ".join(f"{each['loc'][-1]}: {each['msg']}." for each in error.errors())
+    else:
+        status, message = 400 if isinstance(error, InputError) else 503, str(error)
+    return request.app.state.context.problem(request, status, message)

@@ -6,9 +6,9 @@ from datetime import date, datetime, timedelta
 
 from mainswatch.alerts.report.content import Card, Line, Part, Report, Tone
 from mainswatch.alerts.wording import counted, kind_name
-from mainswatch.jobs.night.query import night_rows, stored_night_rows
 from mainswatch.jobs.pressure.query import compliance_rows
 from mainswatch.jobs.report import figures
+from mainswatch.jobs.report.nights import recent_nights
 from mainswatch.jobs.report.standing import (
     LOSS_KINDS,
     Rank,
@@ -45,7 +45,9 @@ def morning_report(site: Site, store: Store, day: date, as_of: datetime | None =
     """The report for the morning of `day`, with the alarms as they stood at its time."""
     as_of = as_of or report_time(site, day)
     first_night = day - (site.alerts.report.nights - 1) * _DAY
-    nights = _recent_nights(site, store, first_night, day)
+    nights = recent_nights(
+        site, store, list(site.zones), day, site.alerts.report.nights, afresh=True
+    )
     alarms = _alarms_as_of(store, as_of)
     active = [alarm for alarm in alarms if alarm.state(as_of) in ("open", "acknowledged")]
     by_zone = alarms_by_zone(alarm for alarm in active if alarm.zone in site.zones)
@@ -84,21 +86,6 @@ def morning_report(site: Site, store: Store, day: date, as_of: datetime | None =
         console_url=site.console.url,
         rows=[_row(site, standing) for standing in standings],
     )
-
-
-def _recent_nights(site: Site, store: Store, first: date, day: date) -> dict[str, list[Row]]:
-    """Last night is computed afresh, and so are earlier ones where the nightly job missed any."""
-    zones = list(site.zones)
-    nights: dict[str, list[Row]] = {zone: [] for zone in zones}
-    for row in stored_night_rows(site, store, zones, first, day - _DAY):
-        nights[row["zone"]].append(row)
-    whole = [zone for zone in zones if len(nights[zone]) == (day - first).days]
-    lacking = [zone for zone in zones if len(nights[zone]) != (day - first).days]
-    nights.update({zone: [] for zone in lacking})
-    for group, start in ((whole, day), (lacking, first)):
-        for row in night_rows(site, store, group, start, day):
-            nights[row["zone"]].append(row)
-    return nights
 
 
 def _alarms_as_of(store: Store, as_of: datetime) -> list[Alarm]:

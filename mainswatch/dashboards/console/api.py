@@ -1,0 +1,262 @@
+"""/api/v1: the commands' rows as JSON or CSV. Each docstring is its route's entry in OpenAPI."""
+
+import io
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, ConfigDict
+
+from mainswatch import __version__
+from mainswatch.alerts import handling
+from mainswatch.dashboards.console.context import Context, Here
+from mainswatch.dashboards.console.network import node_rows
+from mainswatch.dashboards.console.pages.sensors import all_sensor_rows
+from mainswatch.dashboards.console.zones import nights_of_all, standings_of_all, zone_row
+from mainswatch.errors import InputError
+from mainswatch.ingest.dead_letters import dead_letter_rows
+from mainswatch.jobs.alarms import ALARM_COLUMNS, alarm_rows, alarm_with_history, outbox_rows
+from mainswatch.jobs.night.query import night_rows_within
+from mainswatch.jobs.pressure.loggers import logger_zones
+from mainswatch.jobs.pressure.query import compliance_rows
+from mainswatch.jobs.readings import reading_rows
+from mainswatch.jobs.report.gathering import morning_report
+from mainswatch.jobs.rows import plain, write_csv, write_json
+from mainswatch.jobs.sensors.rows import fault_rows
+from mainswatch.jobs.turbines.account import Step, energy_rows
+from mainswatch.site.calendar import Period
+from mainswatch.store.ledger import Ledger
+from mainswatch.store.records import Row
+
+router = APIRouter(prefix="/api/v1")
+
+_MOST_ROWS = 500_000
+# Zones or loggers times days: about ten seconds of work.
+_MOST_SERIES_DAYS = 62_000
+_MOST_REPLAY_DAYS = 31
+
+From = Annotated[str | None, Query(alias="from", description="A local date or an ISO time.")]
+To = Annotated[str | None, Query(description="A local date, which is included, or an ISO time.")]
+
+
+def _period(context: Here, start: From = None, to: To = None) -> Period:
+    return context.period(start, to)
+
+
+class _Table:
+    """Rows in the format that was asked for."""
+
+    def __init__(
+        self,
+        request: Request,
+        context: Here,
+        output: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
+    ) -> None:
+        self._name = "-".join(request.url.path.split("/")[3:])
+        self._zone = context.site.calendar.zone
+        self._output = output
+
+    def __call__(self, rows: Iterable[Row], columns: Sequence[str] = ()) -> Response:
+        rows, text = list(islice(rows, _MOST_ROWS + 1)), io.StringIO()
+        if len(rows) > _MOST_ROWS:
+            raise InputError(f"That is more than {_MOST_ROWS:,} rows. Ask for a shorter period.")
+        if self._output == "json":
+            write_json(text, rows, self._zone)
+            return Response(text.getvalue(), media_type="application/json")
+        write_csv(text, rows, self._zone, columns)
+        saved_as = {"Content-Disposition": f'attachment; filename="{self._name}.csv"'}
+        # The byte-order mark is how Excel knows that it is UTF-8.
+        return Response(
+            text.getvalue().encode("utf-8-sig"), headers=saved_as, media_type="text/csv"
+        )
+
+
+Asked = Annotated[Period, Depends(_period)]
+Table = Annotated[_Table, Depends()]
+
+
+class Remark(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    note: str | None = None
+    by: str | None = None
+
+
+class Shelving(Remark):
+    until: str
+
+
+@router.get("/status")
+def status(context: Here) -> Response:
+    """The site, reasons why results may be stale, and how far each job has got."""
+    site = context.site
+    content = {
+        "name": site.name,
+        "version": __version__,
+        "simulated": site.simulated,
+        "timezone": site.timezone,
+        "time": context.now(),
+        "warnings": context.warnings(),
+        "jobs": [entry._asdict() for entry in Ledger(context.store.state).entries().values()],
+    }
+    return _object(context, content)
+
+
+@router.get("/zones")
+def zones(context: Here, table: Table) -> Response:
+    """The overview's row for each zone, those that need attention first."""
+    standings = standings_of_all(nights_of_all(context), context.active_alarms())
+    return table(zone_row(context.site, standing) for standing in standings)
+
+
+@router.get("/night")
+def night(context: Here, table: Table, period: Asked, zone: str | None = None) -> Response:
+    """As `mainswatch night`."""
+    names = context.site.zone_ids(zone)
+    _limit_work(len(names), period, "zones")
+    return table(night_rows_within(context.site, context.store, names, period))
+
+
+@router.get("/readings")
+def readings(context: Here, table: Table, period: Asked, sensor: str) -> Response:
+    """As `mainswatch readings`."""
+    return table(reading_rows(context.site, context.store, sensor, period), ("time", "value"))
+
+
+@router.get("/sensors")
+def sensors(context: Here, table: Table) -> Response:
+    """As `mainswatch sensors`."""
+    return table(all_sensor_rows(context))
+
+
+@router.get("/faults")
+def faults(context: Here, table: Table, period: Asked, sensor: str | None = None) -> Response:
+    """As `mainswatch faults`."""
+    names = list(context.site.sensors) if sensor is None else [sensor]
+    _limit_work(len(names), period, "sensors")
+    return table(fault_rows(context.site, context.store, names, period))
+
+
+@router.get("/dead-letters")
+def dead_letters(
+    context: Here, table: Table, limit: Annotated[int, Query(ge=1, le=10_000)] = 1000
+) -> Response:
+    """As `mainswatch dead-letters`, the newest first."""
+    return table(dead_letter_rows(context.store, limit))
+
+
+@router.get("/pressure")
+def pressure(context: Here, table: Table, period: Asked) -> Response:
+    """The loggers' rows of `mainswatch pressure`."""
+    _limit_work(len(logger_zones(context.site)), period, "loggers")
+    return table(compliance_rows(context.site, context.store, period))
+
+
+@router.get("/nodes")
+def nodes(context: Here, table: Table) -> Response:
+    """The latest modelled pressure at each junction, against the rules."""
+    return table(node_rows(context))
+
+
+@router.get("/replay")
+def replay(context: Here, table: Table, period: Asked, sensor: str | None = None) -> Response:
+    """As `mainswatch replay`."""
+    from mainswatch.jobs.replay.inputs import open_model
+    from mainswatch.jobs.replay.query import ReplayQuery
+
+    if period.length.days > _MOST_REPLAY_DAYS:
+        raise InputError(f"Ask for at most {_MOST_REPLAY_DAYS} days of replay at a time.")
+    chosen = () if sensor is None else [sensor]
+    return table(ReplayQuery(open_model(context.site), context.store, period, chosen).sensors())
+
+
+@router.get("/pat/energy")
+def energy(context: Here, table: Table, period: Asked, turbine: str, by: Step = "day") -> Response:
+    """As `mainswatch pat energy`."""
+    return table(energy_rows(context.site, context.store, turbine, period, by))
+
+
+@router.get("/report")
+def report(context: Here, table: Table, date: str | None = None) -> Response:
+    """As `mainswatch report --format json`."""
+    day = context.day(date) if date else context.site.calendar.date_of(context.now())
+    return table(morning_report(context.site, context.store, day).rows)
+
+
+@router.get("/outbox")
+def outbox(context: Here, table: Table) -> Response:
+    """As `mainswatch alerts outbox`."""
+    return table(outbox_rows(context.store))
+
+
+@router.get("/alerts")
+def alerts(
+    context: Here,
+    table: Table,
+    start: From = None,
+    to: To = None,
+    only_open: Annotated[bool, Query(alias="open")] = False,
+    kind: str | None = None,
+    zone: str | None = None,
+) -> Response:
+    """As `mainswatch alerts`. With no period, all of them."""
+    context.site.zone_ids(zone)
+    period = context.site.calendar.period(start, to, ("from", "to"))
+    rows = alarm_rows(
+        context.store, period, context.now(), only_open=only_open, kind=kind, zone=zone
+    )
+    return table(rows, ALARM_COLUMNS)
+
+
+@router.get("/alerts/{alarm_id}")
+def alert(context: Here, alarm_id: int) -> Response:
+    """One alarm with its history."""
+    return _object(context, alarm_with_history(context.store, alarm_id, context.now()))
+
+
+@router.get("/alerts/{alarm_id}/history")
+def history(context: Here, table: Table, alarm_id: int) -> Response:
+    """What has happened to one alarm."""
+    return table(alarm_with_history(context.store, alarm_id, context.now())["history"])
+
+
+@router.post("/alerts/{alarm_id}/acknowledge")
+def acknowledge(
+    request: Request, context: Here, alarm_id: int, given: Remark | None = None
+) -> Response:
+    """Acknowledge an alarm, and return it."""
+    person, note = _person(request, given), given.note if given else None
+    handling.acknowledge(context.store, alarm_id, context.now(), person, note)
+    return alert(context, alarm_id)
+
+
+@router.post("/alerts/{alarm_id}/shelve")
+def shelve(request: Request, context: Here, alarm_id: int, given: Shelving) -> Response:
+    """Shelve an alarm until a date, a time, or for a span such as `8h`, and return it."""
+    now = context.now()
+    until = handling.shelf_end(context.site.calendar, given.until, now, "until")
+    handling.shelve(context.store, alarm_id, until, now, _person(request, given), given.note)
+    return alert(context, alarm_id)
+
+
+@router.post("/alerts/{alarm_id}/unshelve")
+def unshelve(request: Request, context: Here, alarm_id: int) -> Response:
+    """Take an alarm off the shelf, and return it."""
+    handling.unshelve(context.store, alarm_id, context.now(), request.state.user.name)
+    return alert(context, alarm_id)
+
+
+def _person(request: Request, given: Remark | None) -> str | None:
+    return request.state.user.name or (given.by if given else None)
+
+
+def _object(context: Context, content: Any) -> Response:
+    return JSONResponse(plain(content, context.site.calendar.zone))
+
+
+def _limit_work(count: int, period: Period, what: str) -> None:
+    if count * period.length.days > _MOST_SERIES_DAYS:
+        days = max(_MOST_SERIES_DAYS // count, 1)
+        raise InputError(f"For {count:,} {what}, ask for at most {days} days at a time.")

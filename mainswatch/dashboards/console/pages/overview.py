@@ -1,0 +1,68 @@
+"""What needs attention now, then every zone."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+from fastapi import APIRouter, Request, Response
+
+from mainswatch.analytics.signal import Signal
+from mainswatch.dashboards.console.charts import sparkline
+from mainswatch.dashboards.console.context import Here
+from mainswatch.dashboards.console.listing import listing
+from mainswatch.dashboards.console.zones import nights_of_all, standings_of_all, zone_row
+from mainswatch.jobs.report.standing import Rank, worst_first
+from mainswatch.jobs.signals import load_net_inflows
+from mainswatch.site.calendar import Period, to_ns
+from mainswatch.store.records import Row
+
+router = APIRouter()
+
+_ATTENTION_SHOWN = 6
+# An older value is not shown as the present one.
+_RECENT = timedelta(minutes=90)
+
+
+@router.get("/")
+def overview(request: Request, context: Here) -> Response:
+    site, now = context.site, context.now()
+    nights, alarms = nights_of_all(context), context.active_alarms()
+    standings = standings_of_all(nights, alarms)
+    rows = [zone_row(site, standing) | {"tone": standing.tone} for standing in standings]
+    table = listing(rows, request.query_params, ("zone", "standing"))
+    zones = [row["zone"] for row in table.rows]
+    inflows = load_net_inflows(site, context.store, zones, Period.before(now, _RECENT))
+    for row in table.rows:
+        row["trend"] = sparkline(nights.trends[row["zone"]])
+        row["flow_lps"] = present_value(inflows[row["zone"]], now)
+    unanswered_first = sorted(worst_first(alarms), key=lambda alarm: alarm.acknowledged is not None)
+    remarks = [s for s in standings if s.rank in (Rank.RISEN, Rank.LEAKY)]
+    return context.page(
+        request,
+        "overview",
+        nights=nights,
+        table=table,
+        alarms=unanswered_first[:_ATTENTION_SHOWN],
+        alarm_count=len(alarms),
+        urgent_count=sum(alarm.severity == "critical" for alarm in alarms),
+        remarks=remarks[: max(_ATTENTION_SHOWN - len(alarms), 0)],
+        attention_count=sum(standing.needs_attention for standing in standings),
+        known_count=sum(row["status"] == "ok" for row in rows),
+        has_nights=any(any(trend) for trend in nights.trends.values()),
+        losses_m3d=_total([row for row in rows if row["status"] == "ok"], "real_losses_m3d"),
+        recoverable_m3d=_total(rows, "recoverable_m3d"),
+        recoverable_cost=_total(rows, "recoverable_cost_per_day"),
+    )
+
+
+def present_value(signal: Signal, now: datetime) -> float | None:
+    """The newest known value, if it is recent."""
+    is_recent = signal.edges_ns[1:] > to_ns(now - _RECENT)
+    known = signal.values[is_recent & (signal.edges_ns[:-1] <= to_ns(now))]
+    known = known[~np.isnan(known)]
+    return float(known[-1]) if len(known) else None
+
+
+def _total(rows: Sequence[Row], key: str) -> float | None:
+    known = [row[key] for row in rows if row[key] is not None]
+    return sum(known) if known else None

@@ -1,0 +1,95 @@
+"""Upload a logger's file, see how it is understood, then import it."""
+
+import re
+import secrets
+import shutil
+from pathlib import Path
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Form, Request, Response, UploadFile
+from pydantic import BaseModel
+
+from mainswatch.dashboards.console.context import Context, Here
+from mainswatch.errors import InputError, UnavailableError
+from mainswatch.ingest.files.importing import import_files, preview_file
+from mainswatch.ingest.files.options import ImportOptions
+
+router = APIRouter(prefix="/import")
+
+# Files that were looked at but never imported make way for newer ones.
+_UPLOADS_KEPT = 8
+
+
+class Choices(BaseModel):
+    """The form under a preview. What is left empty is taken from the file."""
+
+    token: str = ""
+    name: str = ""
+    action: Literal["preview", "import"] = "preview"
+    sensor: str = ""
+    date_order: Literal["", "dmy", "mdy", "ymd"] = ""
+    decimal: Literal["", ".", ","] = ""
+    encoding: str = ""
+    timezone: str = ""
+    file_units: bool = False
+
+    def options(self) -> ImportOptions:
+        return ImportOptions(
+            sensor=self.sensor or None,
+            date_order=self.date_order or None,
+            decimal=self.decimal or None,
+            encoding=self.encoding.strip() or None,
+            timezone=self.timezone.strip() or None,
+            file_units=self.file_units,
+        )
+
+
+@router.get("")
+def form(request: Request, context: Here) -> Response:
+    return context.page(request, "upload", choices=None)
+
+
+@router.post("")
+def upload(request: Request, context: Here, file: UploadFile) -> Response:
+    folder, token = _folder(context), secrets.token_hex(16)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        by_age = sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime)
+        for old in by_age[_UPLOADS_KEPT - 1 :]:
+            old.unlink(missing_ok=True)
+        with (folder / token).open("wb") as kept:
+            shutil.copyfileobj(file.file, kept)
+    except OSError as error:
+        raise UnavailableError(f"Cannot keep the file in {folder}: {error.strerror}.") from error
+    return _outcome(request, context, Choices(token=token, name=(file.filename or "upload")[-200:]))
+
+
+@router.post("/uploaded")
+def uploaded(request: Request, context: Here, choices: Annotated[Choices, Form()]) -> Response:
+    return _outcome(request, context, choices)
+
+
+@router.get("/uploaded")
+def form_again(request: Request, context: Here) -> Response:
+    return form(request, context)
+
+
+def _folder(context: Context) -> Path:
+    return context.site.data_dir / "uploads"
+
+
+def _outcome(request: Request, context: Context, choices: Choices) -> Response:
+    path = _folder(context) / choices.token
+    if not re.fullmatch(r"[0-9a-f]{32}", choices.token) or not path.exists():
+        raise InputError("That file is imported already, or no longer here. Upload it again.")
+    site, options = context.site, choices.options()
+    try:
+        if choices.action == "preview":
+            tables = preview_file(site, path, options, choices.name)
+        else:
+            tables = import_files(site, context.store, [path], options, shown_as=choices.name)
+            path.unlink(missing_ok=True)
+            context.cache.clear()
+    except InputError as error:
+        return context.page(request, "upload", choices=choices, tables=[], complaint=str(error))
+    return context.page(request, "upload", choices=choices, tables=tables, complaint=None)

@@ -1,0 +1,136 @@
+"""One zone: its flow against what is expected, its pressure, and its nights."""
+
+from datetime import timedelta
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query, Request, Response
+
+from mainswatch.alerts.wording import NIGHT_PARTS, day_name, flow_decimals, night_parts, number
+from mainswatch.analytics.signal import Signal, Times, Values
+from mainswatch.dashboards.console.charts import (
+    Bar,
+    Chart,
+    Curve,
+    bar_chart,
+    chart_edges_ns,
+    line_chart,
+)
+from mainswatch.dashboards.console.context import Context, Here
+from mainswatch.dashboards.console.derivation import derivation, missing_keys
+from mainswatch.dashboards.console.pages.overview import present_value
+from mainswatch.dashboards.console.pages.sensors import ChartDays
+from mainswatch.dashboards.console.zones import nights_of_all, zone_row
+from mainswatch.jobs.pressure.loggers import as_measured, logger
+from mainswatch.jobs.report.nights import recent_nights
+from mainswatch.jobs.report.standing import alarms_by_zone, standing_by_nights, worst_first
+from mainswatch.jobs.signals import load_net_inflows, load_signals
+from mainswatch.site import units
+from mainswatch.site.calendar import HOUR_NS, Period, to_ns
+from mainswatch.store.records import Row
+from mainswatch.store.tables.leaks import EXPECTED_FLOW
+
+router = APIRouter()
+
+_NIGHTS = 56
+_NIGHTS_LISTED = 7
+_LOGGER_STYLES = ("measured", "second", "third", "fourth", "fifth", "sixth")
+
+
+@router.get("/zone")
+def zone(
+    request: Request, context: Here, name: Annotated[str, Query(alias="id")], days: ChartDays = 2
+) -> Response:
+    site, store, now = context.site, context.store, context.now()
+    settings, board, report = site.zone(name), nights_of_all(context), site.alerts.report
+    nights = recent_nights(site, store, [name], board.day, max(_NIGHTS, report.nights))[name]
+    alarms = worst_first(alarm for alarm in context.alarms.open() if alarm.zone == name)
+    active = alarms_by_zone(alarm for alarm in alarms if not alarm.is_shelved(now)).get(name, ())
+    standing = standing_by_nights(name, nights[-report.nights :], board.day, report.rise)
+    standing = standing.with_alarms(active)
+    end = site.calendar.day(board.day).end if board.is_history else now
+    period = Period.before(end, timedelta(days=days))
+    inflow = load_net_inflows(site, store, [name], period)[name]
+    known = [night for night in nights if night["mnf_m3h"] is not None]
+    since_first = [night for night in nights if known and night["date"] >= known[0]["date"]]
+    shown = nights[-max(len(since_first), 14) :]
+    return context.page(
+        request,
+        "zone",
+        standing=standing,
+        row=zone_row(site, standing),
+        alarms=alarms,
+        days=days,
+        flow_lps=present_value(inflow, now),
+        flow_chart=_flow_chart(context, name, inflow, period),
+        pressure_chart=_pressure_chart(context, name, period),
+        nights_chart=bar_chart([_bar(night) for night in shown], "m³/h"),
+        nights=shown[::-1][:_NIGHTS_LISTED],
+        dates={"from": shown[0]["date"], "to": board.day},
+        explained=known[-1]["date"] if known else None,
+        steps=list(derivation(site, known[-1])) if known else [],
+        missing=missing_keys(settings),
+        settings=settings,
+    )
+
+
+def _flow_chart(context: Context, name: str, inflow: Signal, period: Period) -> Chart | None:
+    edges_ns = chart_edges_ns(period)
+    hours = context.store.series.read(
+        EXPECTED_FLOW, period.widened(timedelta(hours=1)), {"zone": name}
+    )
+    band = (_hourly(hours, "low_lps", edges_ns), _hourly(hours, "high_lps", edges_ns))
+    curve = Curve("net inflow", "measured", _until(period, edges_ns, inflow))
+    return line_chart(context.site.calendar, edges_ns, [curve], "l/s", band=band, from_zero=True)
+
+
+def _hourly(hours: list[Row], key: str, edges_ns: Times) -> Values:
+    """Hourly rows as a line through the middles of their hours, broken where an hour is missing."""
+    middles_ns = (edges_ns[:-1] + edges_ns[1:]) // 2
+    if not hours:
+        return np.full(len(middles_ns), np.nan)
+    starts_ns = np.array([to_ns(hour["time"]) for hour in hours])
+    values = np.array([hour[key] for hour in hours], dtype=float)
+    since_ns = middles_ns - starts_ns[np.searchsorted(starts_ns, middles_ns, "right") - 1]
+    line = np.interp(middles_ns, starts_ns + HOUR_NS // 2, values)
+    return np.where((since_ns >= 0) & (since_ns < HOUR_NS), line, np.nan)
+
+
+def _pressure_chart(context: Context, name: str, period: Period) -> Chart | None:
+    site, settings = context.site, context.site.zones[name]
+    sensors = list(dict.fromkeys(filter(None, [*settings.loggers, settings.pressure_sensor])))
+    if not (loggers := [logger(site, sensor, name) for sensor in sensors[: len(_LOGGER_STYLES)]]):
+        return None
+    signals = load_signals(site, context.store, (each.id for each in loggers), period)
+    edges_ns, unit = chart_edges_ns(period), loggers[0].unit
+    metres = units.factor("pressure", unit)
+    curves = [
+        Curve(each.id, style, _until(period, edges_ns, as_measured(signals, each.id)) / metres)
+        for each, style in zip(loggers, _LOGGER_STYLES, strict=False)
+    ]
+    ruled = [each.rules for each in loggers if each.id in settings.loggers]
+    limits = [
+        (f"{word} {limit_m / metres:.3g}", limit_m / metres)
+        for word, limits_m in (
+            ("minimum", {rules.minimum_m for rules in ruled}),
+            ("maximum", {rules.maximum for rules in ruled}),
+        )
+        for limit_m in sorted(limits_m)
+    ]
+    return line_chart(site.calendar, edges_ns, curves, unit, limits=limits)
+
+
+def _until(period: Period, edges_ns: Times, signal: Signal) -> Values:
+    return signal.resampled(np.minimum(edges_ns, period.end_ns), 0.01)
+
+
+def _bar(night: Row) -> Bar:
+    day = day_name(night["date"])
+    if night["mnf_m3h"] is None:
+        return Bar(night["date"], [], f"{day}: {night['note']}")
+    decimals = flow_decimals(night["mnf_m3h"])
+    tip = f"{day}: {number(night['mnf_m3h'], decimals)} m³/h"
+    if night["bursts_m3h"] is not None:
+        tip += f", of which bursts {number(night['bursts_m3h'], decimals)}"
+    pieces = [(part, NIGHT_PARTS[part], flow_m3h) for part, flow_m3h in night_parts(night)]
+    return Bar(night["date"], pieces, tip)
