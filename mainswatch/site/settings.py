@@ -78,12 +78,14 @@ class Site(Section):
         kinds: dict[str, str] = {name: sensor.kind for name, sensor in self.sensors.items()}
         for name, zone in self.zones.items():
             zone.check_references(kinds, ("zones", name))
+            zone.detection.check_references(self.zones, ("zones", name, "detection"))
             night = self.night_of(name)
             if night.fixed_hour is None and night.search_seconds < night.window.total_seconds():
                 key = ("zones", name, "night") if zone.night.model_fields_set else ("night",)
                 raise SettingError(key, "end must be at least one window after start.")
         for name, turbine in self.turbines.items():
             turbine.check_references(kinds, ("turbines", name))
+        self.detection.check_references(self.zones, ("detection",))
         self.pressure.check_references(kinds, list(self.zones))
         self.alerts.check_references(list(self.zones), self.mail is not None)
         return self

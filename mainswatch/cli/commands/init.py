@@ -1,0 +1,78 @@
+"""`init`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mainswatch.cli.options import SiteOption
+from mainswatch.cli.output import note
+from mainswatch.errors import InputError
+
+app = typer.Typer()
+
+_MOST_REMARKS_SHOWN = 8
+
+
+@app.command()
+def init(
+    from_file: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Draft sensors from this file's headings; repeatable."),
+    ] = None,
+    from_model: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.inp", help="Draft sensors, zones and mains from this model."),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(help="Unit of the columns whose headings name none.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The network's name.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="Such as Europe/Prague; by default this machine's.")
+    ] = None,
+    holidays: Annotated[
+        str | None, typer.Option(metavar="COUNTRY", help="Whose public holidays, such as CZ.")
+    ] = None,
+    site_file: SiteOption = None,
+) -> None:
+    """Write a commented site file. An existing one is never overwritten."""
+    from mainswatch.jobs.drafting import draft
+    from mainswatch.site.loading import parse_site, site_path
+    from mainswatch.site.template import site_text
+
+    path = site_path(site_file)
+    if path.exists():
+        raise InputError(f"{path} already exists. Edit it, or name a new file with --site.")
+    folder = path.absolute().parent
+    sensors, zones = draft(from_file or [], from_model, unit)
+    model = Path(os.path.relpath(from_model, folder)).as_posix() if from_model else None
+    clock = timezone or _machine_timezone()
+    text = site_text(name or "My network", clock, holidays, model, sensors, zones)
+    parse_site(text, path)
+    folder.mkdir(parents=True, exist_ok=True)
+    with path.open("x", encoding="utf-8") as out:
+        out.write(text)
+
+    note(f"Wrote {path}. Sensors: {len(sensors)}. Zones: {len(zones)}.")
+    remarks = [] if timezone else [f"the time zone is this machine's, {clock}."]
+    remarks += [text for entry in (*sensors.values(), *zones.values()) for text in entry.remarks]
+    for remark in remarks[:_MOST_REMARKS_SHOWN]:
+        note(f"Check: {remark}")
+    if len(remarks) > _MOST_REMARKS_SHOWN:
+        note("The file marks more places with CHECK.")
+    note("Next: 'mainswatch import FILE' for history, or 'mainswatch run' for live readings.")
+
+
+def _machine_timezone() -> str:
+    from tzlocal import get_localzone_name
+
+    from mainswatch.site.calendar import parse_timezone
+
+    try:
+        name = get_localzone_name() or "UTC"
+        parse_timezone(name)
+    except (LookupError, ValueError, OSError):
+        return "UTC"
+    return name
