@@ -38,8 +38,8 @@ reducing-valve shaft-mid shaft-out 80 PRV 23 0
 [CURVES]
 well-curve 11 44
 booster-curve 0 26
-booster-curve 3 23.5
-booster-curve 6 16
+booster-curve 3 25
+booster-curve 6 21
 ; Head across the turbine. Its bypass opens above 1.6 l/s.
 turbine-curve 0 0
 turbine-curve 0.3 12

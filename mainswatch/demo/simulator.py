@@ -67,7 +67,7 @@ class Simulator:
         self._next_ns = int(times_ns[-1]) + step_s * SECOND_NS
         demands = self._residents.demands_lps(times_ns, step_s)
         solved: list[Snapshot] = []
-        for trouble, steps in groupby(times_ns, self._trouble):
+        for trouble, steps in groupby(times_ns.tolist(), self._trouble):
             rows = demands[len(solved) :][: len(list(steps))]
             solved += self._solve(rows, step_s, self._changes(*trouble))
         return self._measured(times_ns, Run.of(solved))

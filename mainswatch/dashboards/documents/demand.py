@@ -152,7 +152,7 @@ def _maps(comparison: Comparison, self_cleaning_ms: float) -> Figure:
         reach = max(np.abs(change).max(), 0.01)
         style = {"cmap": colours, "vmin": -reach, "vmax": reach, "s": min(26, 6000 / len(nodes))}
         dots = draw_nodes(
-            axes, network, nodes, c=change, edgecolor=palette.MUTED, linewidth=0.2, **style
+            axes, network, nodes, (), c=change, edgecolor=palette.MUTED, linewidth=0.2, **style
         )
         figure.colorbar(dots, ax=axes, shrink=0.6)
         _title(axes, title)

@@ -1,5 +1,6 @@
 """Whose demand a command is to simulate: a count, a connections table, or a model's junctions."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -92,13 +93,18 @@ def _read_connections(
     from mainswatch.ingest.records import read_records
 
     row_of: dict[str, int] = {}
-    types, billed, rows = [], [], []
+    billed: list[float] = []
+    types, rows, total = [], [], 0.0
     for record in read_records(path, ("node", "billed_m3"), ("type",)):
         name = record.text("node")
         if network and not network.is_junction[network.node(name, record.place)]:
             record.refuse("node", f"'{name}' is a tank or reservoir, not a junction.")
         if not 0 <= (volume := record.number("billed_m3")) <= _MOST_BILLED_M3:
             record.refuse("billed_m3", f"must be from 0 to {_MOST_BILLED_M3:,} m³ a year.")
+        is_sum = len(billed) > 2 and total > 0 and math.isclose(volume, total, abs_tol=0.5)
+        if is_sum and network is None and not re.search(r"\d", name):
+            record.refuse("node", f"'{name}' holds the sum of the rows above it. Remove that row.")
+        total += volume
         types.append(_type_of(record, profile))
         billed.append(volume)
         rows.append(row_of.setdefault(name, len(row_of)))

@@ -144,7 +144,7 @@ def _poisson(
     unbilled = sizes * profile.person_litres if usual is None else usual
     pulses = draw_pulses(rng, law, timing, np.where(np.isnan(litres_day), unbilled, litres_day))
     pulses = pulses._replace(owner=owners[pulses.owner])
-    drawn = np.bincount(pulses.owner, pulses.litres, len(block.sizes))
+    drawn = np.bincount(pulses.owner, pulses.litres, len(block.sizes)).astype(float)
     return _stretched(pulses, _ratio(billed * timing.day_use.sum(), drawn)[pulses.owner])
 
 

@@ -27,7 +27,7 @@ class Fixtures(NamedTuple):
 
 def install(rng: Generator, fitting: Fitting, users: Indices, timing: Timing) -> Fixtures:
     owned = spread_evenly(rng, len(users)) < fitting.owned
-    return Fixtures(fitting, users, fitting.uses * owned, timing)
+    return Fixtures(fitting, users, np.where(owned, fitting.uses, 0.0), timing)
 
 
 def draw_uses(rng: Generator, fixtures: Fixtures, factors: Numbers) -> Pulses:
@@ -58,7 +58,8 @@ def take_turns(uses: Pulses, fitting: Fitting, length_s: int) -> Pulses:
     """Make each use wait until its fitting is free, and split a machine's into its fills."""
     start = uses.start_s % length_s
     order = np.argsort(uses.owner * float(length_s) + start)
-    place, start, duration, flow = (c[order] for c in (uses.owner, start, *uses[2:]))
+    place, start = uses.owner[order], start[order]
+    duration, flow = uses.duration_s[order], uses.flow_lps[order]
     busy = np.maximum(duration, fitting.cycle_s)
     # A queue is a running maximum: start[i] = max over j ≤ i of start[j] + busy[j] + … + busy[i-1].
     # Each place begins afresh and a period later, so that no queue holds up the next place.
@@ -67,7 +68,8 @@ def take_turns(uses: Pulses, fitting: Fitting, length_s: int) -> Pulses:
     start = start + (np.maximum.accumulate(ready) - ready)
     if (fills := fitting.fills) > 1:
         start = (start[:, None] + busy[:, None] * np.arange(fills) / fills).ravel()
-        place, duration, flow = (np.repeat(c, fills) for c in (place, duration / fills, flow))
+        place, flow = place.repeat(fills), flow.repeat(fills)
+        duration = (duration / fills).repeat(fills)
     return Pulses(place, start, duration, flow)
 
 

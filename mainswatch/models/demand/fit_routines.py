@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import least_squares, lsq_linear
 
 from mainswatch.models.demand.profile import ROLES, TIMES, Profile, Routine
@@ -66,7 +67,7 @@ def _unknowns(start: Habits, lowest: float) -> tuple[Numbers, Numbers, Numbers, 
     """Each unknown's first value, bounds, and cost of moving, in the order of `_habits`."""
     means = start.means_h.ravel()
     spread = np.ones(2 * len(TIMES))
-    groups = [
+    groups: list[tuple[ArrayLike, ...]] = [
         (means, np.maximum(means - 8, 0), np.minimum(means + 8, 24), _RELUCTANCE),
         (spread, spread / 3, spread * 3, 2 * _RELUCTANCE),
         (start.peak_share, 0.0, 1 - start.asleep_share + 1e-9, 2 * _RELUCTANCE),

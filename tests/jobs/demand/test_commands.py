@@ -135,6 +135,13 @@ def test_bad_usage_is_explained(cli, village, arguments, message):
     assert message in outcome.err
 
 
+def test_a_row_of_totals_is_not_taken_for_a_connection(cli, tmp_path):
+    (tmp_path / "billed.csv").write_text("node,billed_m3\nJ1,50\nJ2,60\nJ3,70\nTotal,180\n")
+    outcome = cli("demand", "simulate", "--connections", "billed.csv")
+    assert outcome.code == 2
+    assert "line 5, column 'node': 'Total' holds the sum" in outcome.err
+
+
 def test_a_copied_and_edited_profile_is_used(cli, tmp_path):
     text = cli("demand", "profile", "czech").out
     (tmp_path / "mine.toml").write_text(text.replace("shower = 30.7", "shower = 60.7"))
