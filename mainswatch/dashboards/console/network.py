@@ -1,19 +1,14 @@
 """The model as a drawing, and what is known of its nodes now."""
 
-from datetime import timedelta
-
 import numpy as np
 
 from mainswatch.alerts.wording import kind_name
 from mainswatch.dashboards.console.context import Context
-from mainswatch.site.calendar import SECOND_NS, Period, from_ns
 from mainswatch.store.alarms import Alarm
 from mainswatch.store.records import Row
-from mainswatch.store.tables.model import MODEL_NODE
 
 # The drawing's longer side; whole numbers at this size place a node to a fraction of a metre.
 _GRID = 100_000
-_NODES_SOUGHT_BACK = timedelta(days=2)
 _LETTERS = {"ok": "o", "low": "l", "high": "h", "cut_off": "c", None: "-"}
 
 
@@ -24,6 +19,12 @@ def drawing(context: Context) -> Row:
 def node_rows(context: Context) -> list[Row]:
     """Each junction, in the model's order, with its latest modelled pressure against the rules."""
     return context.cache.get("nodes", lambda: _node_rows(context))
+
+
+def model_fit(context: Context) -> Row | None:
+    from mainswatch.jobs.replay.query import latest_fit_row
+
+    return latest_fit_row(context.store, context.now())
 
 
 def located_alarms(context: Context) -> list[Alarm]:
@@ -87,14 +88,14 @@ def _drawing(context: Context) -> Row:
 
 def _node_rows(context: Context) -> list[Row]:
     from mainswatch.jobs.pressure.nodes import node_verdicts
+    from mainswatch.jobs.replay.query import latest_node_rows
 
-    recent = Period.before(context.now() + timedelta(seconds=1), _NODES_SOUGHT_BACK)
-    latest = {row["node"]: row for row in context.store.series.latest(MODEL_NODE, recent)}
+    latest = {row["node"]: row for row in latest_node_rows(context.store, context.now())}
     pressures_m = {node: row["pressure_m"] for node, row in latest.items()}
     rows = []
     for node, judged in node_verdicts(context.site, pressures_m).items():
         stored = latest.get(node)
-        time = from_ns(stored["at_s"] * SECOND_NS) if stored else None
+        time = stored["time"] if stored else None
         rows.append({"node": node, "time": time, "pressure_m": pressures_m.get(node), **judged})
         if stored and stored["cut_off"] and judged["has_demand"]:
             rows[-1]["verdict"] = "cut_off"

@@ -6,7 +6,13 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
 
 from mainswatch.dashboards.console.context import Here
-from mainswatch.dashboards.console.network import drawing, located_alarms, map_state, node_rows
+from mainswatch.dashboards.console.network import (
+    drawing,
+    located_alarms,
+    map_state,
+    model_fit,
+    node_rows,
+)
 from mainswatch.store.records import Row
 
 router = APIRouter()
@@ -24,6 +30,7 @@ def network(request: Request, context: Here) -> Response:
         located=located_alarms(context),
         failing=sorted((n for n in nodes if n["verdict"] not in ("ok", None)), key=_worst_first),
         modelled_at=modelled_at,
+        fit=model_fit(context) if modelled_at else None,
         is_old=modelled_at and context.now() - modelled_at > _STALE_AFTER,
     )
 

@@ -21,6 +21,7 @@ from mainswatch.dashboards.console.derivation import derivation, missing_keys
 from mainswatch.dashboards.console.pages.overview import present_value
 from mainswatch.dashboards.console.pages.sensors import ChartDays
 from mainswatch.dashboards.console.zones import nights_of_all, zone_row
+from mainswatch.jobs.leaks.band import expected_band
 from mainswatch.jobs.pressure.loggers import as_measured, logger
 from mainswatch.jobs.report.nights import recent_nights
 from mainswatch.jobs.report.standing import alarms_by_zone, standing_by_nights, worst_first
@@ -28,7 +29,6 @@ from mainswatch.jobs.signals import load_net_inflows, load_signals
 from mainswatch.site import units
 from mainswatch.site.calendar import HOUR_NS, Period, to_ns
 from mainswatch.store.records import Row
-from mainswatch.store.tables.leaks import EXPECTED_FLOW
 
 router = APIRouter()
 
@@ -76,9 +76,7 @@ def zone(
 
 def _flow_chart(context: Context, name: str, inflow: Signal, period: Period) -> Chart | None:
     edges_ns = chart_edges_ns(period)
-    hours = context.store.series.read(
-        EXPECTED_FLOW, period.widened(timedelta(hours=1)), {"zone": name}
-    )
+    hours = expected_band(context.site, context.store, name, period.widened(timedelta(hours=1)))
     band = (_hourly(hours, "low_lps", edges_ns), _hourly(hours, "high_lps", edges_ns))
     curve = Curve("net inflow", "measured", _until(period, edges_ns, inflow))
     return line_chart(context.site.calendar, edges_ns, [curve], "l/s", band=band, from_zero=True)
