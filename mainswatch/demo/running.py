@@ -7,7 +7,7 @@ import socket
 import threading
 import tomllib
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -51,14 +51,14 @@ def run_demo(
             with open_store(site) as store:
                 backfill(site, store, write_history(site, store, story), _jobs_of("watch"))
         stopped = _stop_signal()
-        with service, ThreadPoolExecutor(2) as threads:
+        with service, ThreadPoolExecutor(1) as behind:
             try:
                 broker = _subscribed_broker(service, stopped)
                 on_ready(service)
-                tasks = [threads.submit(publish_until, stopped, site, story, broker)]
                 if not mark.is_ready:
-                    tasks.append(threads.submit(_model_history, stopped, site, history, folder))
-                _wait(stopped, tasks)
+                    behind.submit(_model_history, stopped, site, history, folder)
+                publish_until(stopped, site, story, broker)
+                log.info("Stopping")
             finally:
                 stopped.set()
 
@@ -118,20 +118,17 @@ def _subscribed_broker(service: Service, stopped: threading.Event) -> Address:
 
 
 def _model_history(stopped: threading.Event, site: Site, history: Period, folder: Path) -> None:
-    with open_store(site) as store:
-        for piece in history.split(_MODEL_PIECE):
-            if stopped.is_set():
-                return
-            backfill(site, store, piece, _jobs_of("model"))
+    """A failure here leaves the rest of the demo running, as that of any job would."""
+    try:
+        with open_store(site) as store:
+            for piece in history.split(_MODEL_PIECE):
+                if stopped.is_set():
+                    return
+                backfill(site, store, piece, _jobs_of("model"))
+    except Exception as error:
+        is_expected = isinstance(error, MainswatchError)
+        log.error("The model's history was not finished: %s", error, exc_info=not is_expected)
+        return
     if mark := Mark.read(folder):
         mark._replace(is_ready=True).write(folder)
     log.info("The model has been replayed over the whole history")
-
-
-def _wait(stopped: threading.Event, tasks: list[Future[None]]) -> None:
-    """Until the signal comes; the failure of a task ends the demo with its error."""
-    while not stopped.wait(0.5):
-        for task in tasks:
-            if task.done():
-                task.result()
-    log.info("Stopping")
