@@ -8,7 +8,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint req
 install: $(VENV)/.installed
 
 demo: $(VENV)/.installed
-	$(BIN)/mainswatch demo
+	$(BIN)/mainswatch demo --folder mainswatch-demo
 
 test: lint
 	scripts/install-test-servers.sh

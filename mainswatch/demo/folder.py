@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mainswatch.demo.model_file import model_text
-from mainswatch.demo.site_file import MODEL_FILE, site_text
+from mainswatch.demo.site_file import MODEL_FILE, OWN_DATA, SERVER_DATA, site_text
 from mainswatch.errors import InputError
 from mainswatch.site.loading import parse_site
 from mainswatch.site.settings import Site
@@ -16,7 +16,6 @@ from mainswatch.store.locks import holding_all_locks
 from mainswatch.store.tables.core import READING
 
 SITE_FILE = "site.toml"
-_DATA = "data"
 _MARK_FILE = ".mainswatch-demo.json"
 _SPARE_FOLDER = "mainswatch-demo"
 
@@ -71,7 +70,7 @@ def set_up(folder: Path, servers: str, start: datetime) -> tuple[Site, Mark]:
         mark = earlier._replace(checksums=checksums)
     else:
         _expect_empty_database(site)
-        _clear(folder / _DATA)
+        _clear(site.data_dir)
     folder.mkdir(parents=True, exist_ok=True)
     mark.write(folder)
     for name, text in texts.items():
@@ -87,12 +86,12 @@ def _users_file(folder: Path) -> Path | None:
             return path
         if path.exists() and _checksum(path.read_bytes()) != ours:
             return path
-    data = folder / _DATA
-    if data.is_symlink() or data.is_file():
-        return data
-    # Without the demo's own site file beside it, nothing shows whose data this is.
+    # Without the demo's own site file beside it, nothing shows whose data a folder holds.
     is_ours = mark is not None and (folder / SITE_FILE).exists()
-    return data if not is_ours and data.is_dir() and any(data.iterdir()) else None
+    for data in (folder / OWN_DATA, folder / SERVER_DATA):
+        if data.is_symlink() or data.is_file() or (not is_ours and any(data.glob("*"))):
+            return data
+    return None
 
 
 def _expect_empty_database(site: Site) -> None:

@@ -1,5 +1,6 @@
 """The village's site file, which is also an example to copy."""
 
+import tomllib
 from pathlib import Path
 
 from mainswatch.demo.residents import customers
@@ -9,6 +10,10 @@ from mainswatch.models.demand.profile import HOUSEHOLD
 from mainswatch.site.loading import decoded, read_toml, toml_text
 
 MODEL_FILE = "network.inp"
+# Not the default name, so that a real site begun in the same folder finds no simulated readings.
+OWN_DATA = "demo-data"
+# With InfluxDB the readings are elsewhere, and Docker Compose mounts this folder.
+SERVER_DATA = "data"
 _SERVER_TABLES = ("mqtt", "influxdb", "mail", "alerts", "console", "grafana", "cluster")
 _PERSON_M3_YEAR = 32.3
 # The first logger of each zone stands at its average pressure.
@@ -20,11 +25,13 @@ _LOGGERS = {
 
 _SITE = """\
 # Lipnov, the invented village of `mainswatch demo`. All its readings are simulated.
-# To start your own site from it, copy this file to another folder and remove `simulated`.
+# To start your own site from it, copy this file to another folder and take out the last two
+# of the keys below.
 name = "Lipnov"
 timezone = "Europe/Prague"
 holidays = "CZ"
 simulated = true
+data_dir = "{data_dir}"
 
 [model]
 file = "{model_file}"
@@ -121,8 +128,11 @@ def site_text(servers: str) -> str:
         for nodes in _LOGGERS.values()
         for node in nodes
     )
+    data_dir = SERVER_DATA if "influxdb" in tomllib.loads(servers) else OWN_DATA
     zones = {zone: _zone_facts(zone) for zone in ZONES}
-    return _SITE.format(model_file=MODEL_FILE, loggers=loggers, servers=servers, **zones)
+    return _SITE.format(
+        model_file=MODEL_FILE, data_dir=data_dir, loggers=loggers, servers=servers, **zones
+    )
 
 
 def servers_text(path: Path) -> str:
