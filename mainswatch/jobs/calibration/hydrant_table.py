@@ -14,7 +14,7 @@ _Value = TypeVar("_Value")
 
 
 def read_hydrant_tests(path: Path, network: Network) -> list[HydrantTest]:
-    """Rows with one name make one test. Its node, pipes and shut links need be written only once."""
+    """Rows with one name make one test. Its node, pipes and shut links are needed only once."""
     records = read_records(path, ("test", "node", "flow_lps", "pressure_m", "pipes", "closed"))
     by_test: dict[str, list[Record]] = {}
     name = None

@@ -34,6 +34,16 @@ def height_finding(rise_m: float) -> str | None:
     )
 
 
+def level_finding(rise_m: float) -> str | None:
+    if not rise_m:
+        return None
+    return (
+        f"At no flow most hydrants read {abs(rise_m):.2f} m {'more' if rise_m > 0 else 'less'} than "
+        "the model gives, so its sources were moved by that. Check their level during the tests, "
+        "and the gauge's zero and height."
+    )
+
+
 def curve_finding(worst_error_m: float) -> str | None:
     if worst_error_m < _POOR_FIT_M:
         return None

@@ -1,5 +1,7 @@
 """EPANET's head-loss formulas on arrays, to predict a change of a pipe without solving again."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -37,10 +39,11 @@ def friction_gradient(
     return factor / bore * velocity * np.abs(velocity) / (2 * _GRAVITY_M_S2)
 
 
+@lru_cache(maxsize=1024)
 def equivalent_roughness(formula: str, source: str, diameter_mm: float, roughness: float) -> float:
     """The roughness under `formula` that loses at 1 m/s what `roughness` does under `source`."""
     if formula == source:
-        return roughness
+        return float(roughness)
     flow_lps = 1 / velocity_m_s(1.0, diameter_mm)
     wanted = friction_gradient(source, flow_lps, diameter_mm, roughness)
     walls = np.geomspace(1e-3, 300 if formula == "H-W" else diameter_mm / 2, 4000)

@@ -14,7 +14,12 @@ from mainswatch.models.calibration.campaign import (
     solve_tests,
 )
 from mainswatch.models.calibration.edits import demand_driven, edited, expect_agreement
-from mainswatch.models.calibration.findings import curve_finding, height_finding, section_finding
+from mainswatch.models.calibration.findings import (
+    curve_finding,
+    height_finding,
+    level_finding,
+    section_finding,
+)
 from mainswatch.models.calibration.section_fit import Readings, Response, SectionFit, fit_sections
 from mainswatch.models.calibration.sections import Condition, Sections
 from mainswatch.models.calibration.statistics import network_statistics
@@ -37,6 +42,10 @@ class HydrantCalibration:
     level_m: float
     """By how much all sources were raised, because most hydrants were off by that at no flow."""
     solves: int
+
+    @property
+    def level_note(self) -> str | None:
+        return level_finding(self.level_m)
 
     def statistics(self, computed_m: list[Floats]) -> dict[str, Any]:
         pairs = zip(self.tests, computed_m, strict=True)

@@ -29,6 +29,8 @@ class Sensitivity(NamedTuple):
     """Per metre more lost in an open link, from its first node to its second."""
     per_flow: Floats
     """Per l/s let through a shut link."""
+    per_setting: Floats
+    """Per unit more that a regulating valve holds."""
 
 
 def pipe_losses_m(network: Network, changes: Changes, flows_lps: Floats) -> Floats:
@@ -76,7 +78,11 @@ def sensitivity(
     answers = splu(transposed).solve(wanted).T
     by_node, by_link = answers[:, :count], answers[:, count:]
     return Sensitivity(
-        by_node * is_free, by_node * ~network.is_junction, by_link * conducts, by_link * ~is_open
+        per_outflow=by_node * is_free,
+        per_head=by_node * ~network.is_junction,
+        per_loss=by_link * conducts,
+        per_flow=by_link * ~is_open,
+        per_setting=by_link * (is_open & ~conducts),
     )
 
 

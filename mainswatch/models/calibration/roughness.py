@@ -4,7 +4,7 @@ import re
 import unicodedata
 from bisect import bisect_left
 
-from mainswatch.errors import suggestion
+from mainswatch.models.calibration.headloss import equivalent_roughness
 
 # Last year of each column of FIRST_GUESS_K_MM; the last column is open-ended.
 _PERIOD_ENDS = (1950, 1960, 1970, 1980, 1990, 2000)
@@ -35,20 +35,20 @@ STANDARD_SIZES_MM = (
 )
 
 
-def material_named(text: str) -> str:
-    """The table's name for a material as records spell it. ValueError if it is unknown."""
-    letters = re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", text).lower())
-    if letters not in _MATERIALS:
-        raise ValueError(f"'{text}' is not a known material.{suggestion(text, _SPELLINGS)}")
-    return _MATERIALS[letters]
+def material_named(text: str) -> str | None:
+    """The tables' name for a material as records spell it; None if they do not have it."""
+    return _MATERIALS.get(re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", text).lower()))
 
 
-def first_guess_k_mm(material: str, year: int | None) -> float | None:
-    """Roughness by the decade of laying; the middle decade's if the year is not known."""
-    if material not in FIRST_GUESS_K_MM:
-        return None
+def first_guess(formula: str, material: str, year: int | None, diameter_mm: float) -> float:
+    """Roughness under the model's formula, converted where only the other table has the material.
+
+    An unknown year counts as the middle of the table.
+    """
+    if material in FIRST_GUESS_C and (formula == "H-W" or material not in FIRST_GUESS_K_MM):
+        return equivalent_roughness(formula, "H-W", diameter_mm, FIRST_GUESS_C[material])
     column = len(_PERIOD_ENDS) // 2 if year is None else bisect_left(_PERIOD_ENDS, year)
-    return float(FIRST_GUESS_K_MM[material][column])
+    return equivalent_roughness(formula, "D-W", diameter_mm, FIRST_GUESS_K_MM[material][column])
 
 
 def nearest_standard_size_mm(diameter_mm: float) -> int:

@@ -1,0 +1,100 @@
+"""Replaying the measured period, and keeping what a calibration needs of each step."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from mainswatch.models.engine import Changes, Engine, ModelSource, State
+from mainswatch.models.engine.toolkit import Floats, Mask
+from mainswatch.models.replay.boundary import Boundary
+from mainswatch.models.replay.layout import Layout
+from mainswatch.models.replay.stepping import Replay
+
+
+class Stretch(NamedTuple):
+    """Steps that are replayed in one go. The ones not `compared` only keep the tanks going."""
+
+    boundary: Boundary
+    compared: Mask
+
+
+class Moment(NamedTuple):
+    """One compared step. `measured` and `modelled` follow the layout's points."""
+
+    time_ns: int
+    model_s: int
+    measured: Floats
+    modelled: Floats
+    demands_lps: Floats
+    changes: Changes
+    state: State | None
+    switched: bytes
+    """Which pumps and controlled links were open."""
+    is_metered: Mask
+    """By zone: whether its inflow was known."""
+    leakage_lps: Floats
+    """By zone: what the replay added to the demands as leakage, beyond the model's emitters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    layout: Layout
+    stretches: Sequence[Stretch]
+
+    def replayed(self, source: ModelSource, executor: Executor) -> list[Moment]:
+        tasks = executor.map(_replay, repeat(source), repeat(self.layout), self.stretches)
+        return [moment for moments in tasks for moment in moments]
+
+    def before(self, time_ns: int) -> "Measurements":
+        cuts = ((stretch, stretch.boundary.times_ns < time_ns) for stretch in self.stretches)
+        kept = [Stretch(s.boundary[cut], s.compared[cut]) for s, cut in cuts if cut.any()]
+        return Measurements(self.layout, kept)
+
+    @property
+    def times_ns(self) -> np.ndarray:
+        return np.concatenate([s.boundary.times_ns[s.compared] for s in self.stretches])
+
+
+def _replay(source: ModelSource, layout: Layout, stretch: Stretch) -> list[Moment]:
+    boundary, moments = stretch.boundary, []
+    with Engine(source) as engine:
+        network, replay = engine.network, Replay(engine, layout)
+        switchable = network.is_controlled | network.is_pump
+        for n, step in enumerate(replay.steps(boundary)):
+            if not stretch.compared[n]:
+                continue
+            emitted = np.fmax(step.solved.outflows_lps - step.demands_lps, 0) * network.is_junction
+            added = step.leakage_lps - [emitted[nodes].sum() for nodes in layout.zones.values()]
+            moments.append(
+                Moment(
+                    int(boundary.times_ns[n]),
+                    int(boundary.model_s[n]),
+                    boundary.readings[n],
+                    replay.modelled(step.solved),
+                    step.demands_lps,
+                    step.changes,
+                    step.state,
+                    step.solved.is_open[switchable].tobytes(),
+                    ~np.isnan(boundary.inflows_lps[n]),
+                    _without_inner_zones(layout, added),
+                )
+            )
+    return moments
+
+
+def _without_inner_zones(layout: Layout, totals: Floats) -> Floats:
+    own = totals.copy()
+    for inner, outer in layout.parents:
+        own[outer] -= totals[inner]
+    return own.clip(0)
+
+
+def shared_nodes(layout: Layout) -> list[np.ndarray]:
+    """For each zone, the nodes among which the replay shares what the zone's meters leave over."""
+    owners = layout.owners.copy()
+    owners[[point.index for point in layout.points if point.quantity == "draw"]] = -1
+    return [np.flatnonzero(owners == zone) for zone in range(len(layout.zones))]

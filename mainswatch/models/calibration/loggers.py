@@ -1,0 +1,131 @@
+"""Calibration to normal operation: gross errors, then each zone's water, then the fine fit."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mainswatch.errors import InputError
+from mainswatch.models.calibration.cases import Adjustment, Bench, Problem, problem_of
+from mainswatch.models.calibration.edits import expect_agreement
+from mainswatch.models.calibration.gross import GrossError, find_gross_errors
+from mainswatch.models.calibration.history import Measurements, Moment, shared_nodes
+from mainswatch.models.calibration.parameters import FineFit, fine_fit
+from mainswatch.models.calibration.suspects import adjustment_of
+from mainswatch.models.engine import ModelSource, graph, load_network
+from mainswatch.models.engine.toolkit import Floats
+from mainswatch.models.replay.layout import Layout
+
+_KEPT_BACK = 1 / 3
+_MOST_ROUNDS = 3
+# A zone's demand is left alone within this share, and so is leakage below it.
+_NOTABLE_DEMAND, _NOTABLE_LEAKAGE = 0.02, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneWater:
+    """What a zone's meters show of its demand, and of leakage that the model lacked."""
+
+    zone: str
+    demand_factor: float
+    leakage_lps: float
+
+
+@dataclass(frozen=True, eq=False)
+class LoggerCalibration:
+    """Tables have a row for each of `times_ns` and a column for each of the layout's points."""
+
+    layout: Layout
+    model: ModelSource
+    errors: list[GrossError]
+    zones: list[ZoneWater]
+    fit: FineFit
+    times_ns: np.ndarray
+    kept_back_from_ns: int
+    measured: Floats
+    before: Floats
+    after: Floats
+
+
+def calibrate_loggers(
+    source: ModelSource,
+    measurements: Measurements,
+    executor: Executor,
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> LoggerCalibration:
+    """The last third of the steps is kept out of the fit."""
+    layout, times_ns = measurements.layout, measurements.times_ns
+    if len(times_ns) < 2:
+        raise InputError("Readings at two times at least are needed: one to fit, one to verify.")
+    split_ns = int(times_ns[-max(1, round(_KEPT_BACK * len(times_ns)))])
+    fitted = measurements.before(split_ns)
+    before = measurements.replayed(source, executor)
+    corrected, moments, errors = source, [m for m in before if m.time_ns < split_ns], []
+    # A correction moves tanks that are not measured, so the period is replayed and searched again.
+    for round_number in range(_MOST_ROUNDS):
+        on_progress(0.1 + 0.2 * round_number)
+        if not (found := find_gross_errors(problem_of(corrected, layout, moments), executor)):
+            break
+        suspects = [error.suspect for error in found]
+        corrected = adjustment_of(load_network(corrected), suspects).applied_to(corrected)
+        moments, errors = fitted.replayed(corrected, executor), errors + found
+    on_progress(0.7)
+    model, zones = _with_measured_water(problem_of(corrected, layout, moments), layout, moments)
+    problem = problem_of(model, layout, fitted.replayed(model, executor) if zones else moments)
+    fit = fine_fit(problem)
+    model = _saved(problem, fit.adjustment)
+    on_progress(0.9)
+    after = measurements.replayed(model, executor)
+    tables = np.array(
+        [(b.measured, b.modelled, a.modelled) for b, a in zip(before, after, strict=True)]
+    )
+    return LoggerCalibration(
+        layout, model, errors, zones, fit, times_ns, split_ns, *tables.transpose(1, 0, 2)
+    )
+
+
+def _with_measured_water(
+    problem: Problem, layout: Layout, moments: Sequence[Moment]
+) -> tuple[ModelSource, list[ZoneWater]]:
+    """Write into the file what the replay has to add, so that the model also stands by itself."""
+    network = problem.network
+    factors, emitters, zones = np.ones(len(network.node_ids)), network.emitters.copy(), []
+    mains_m = graph.mains_at_nodes_m(network)
+    outflow = np.mean([c.pressures_m**network.emitter_exponent for c in problem.cases], axis=0)
+    for n, (zone, nodes) in enumerate(zip(layout.zones, shared_nodes(layout), strict=True)):
+        steps = [
+            (
+                network.demands_at(m.model_s)[nodes].clip(0).sum(),
+                m.demands_lps[nodes].clip(0).sum(),
+                m.leakage_lps[n],
+            )
+            for m in moments
+            if m.is_metered[n]
+        ]
+        patterned, drawn, leakage = np.mean(steps, axis=0) if steps else np.zeros(3)
+        per_coefficient = (mains_m * outflow)[nodes].sum()
+        if not (patterned and per_coefficient):
+            continue
+        leakage *= leakage > _NOTABLE_LEAKAGE * drawn
+        factor = (drawn - leakage) / patterned
+        if leakage or abs(factor - 1) > _NOTABLE_DEMAND:
+            factors[nodes[network.mean_demands_lps[nodes] > 0]] = factor
+            emitters[nodes] += mains_m[nodes] * leakage / per_coefficient
+            zones.append(ZoneWater(zone, float(factor), float(leakage)))
+    adjustment = Adjustment(emitters=emitters, demand_factors=factors)
+    return adjustment.applied_to(problem.source) if zones else problem.source, zones
+
+
+def _saved(problem: Problem, adjustment: Adjustment) -> ModelSource:
+    """The file with the fine fit, in which each metered zone still draws what it drew."""
+    with Bench(problem) as bench:
+        fitted = bench.residuals(adjustment)
+        shared = [bench.demands(case, adjustment) for case in problem.cases]
+    old, new = np.sum([case.demands_lps for case in problem.cases], axis=0), np.sum(shared, axis=0)
+    factors = np.divide(new, old, out=np.ones(len(old)), where=old > 0).round(4)
+    model = replace(adjustment, demand_factors=factors).applied_to(problem.source)
+    cases = [replace(c, demands_lps=d) for c, d in zip(problem.cases, shared, strict=True)]
+    with Bench(Problem(model, problem.gauged, cases)) as bench:
+        expect_agreement(bench.residuals(Adjustment()), fitted)
+    return model

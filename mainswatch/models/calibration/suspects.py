@@ -1,0 +1,111 @@
+"""One gross error, and trying it on the model."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mainswatch.models.calibration.background import Weights
+from mainswatch.models.calibration.cases import Adjustment, Bench, Problem
+from mainswatch.models.engine import Network
+from mainswatch.models.engine.toolkit import Floats
+
+PRESSURE_VALVES = ("prv", "psv", "pbv")
+_HALVINGS = (1.0, 0.5, 0.2)
+# A valve that stands shut or wide open ignores a small change, so it is tried far off as well.
+_SETTING_TRIES = (-16.0, -6.0, -2.0, 2.0, 6.0, 16.0)
+_NUDGE = 0.05
+
+
+class Suspect(NamedTuple):
+    """`level` moves a source and `height` a logger's node, by `amount` metres.
+
+    A pressure valve's `setting` also changes by metres; another valve's by quarters of its
+    logarithm. `status` turns a link's state round.
+    """
+
+    kind: Literal["setting", "level", "height", "status"]
+    element: int
+    amount: float = 0.0
+
+    @property
+    def place(self) -> tuple[str, int]:
+        return self.kind, self.element
+
+    def setting(self, network: Network) -> float:
+        recorded = float(network.settings[self.element])
+        if network.link_kinds[self.element] in PRESSURE_VALVES:
+            return max(recorded + self.amount, 0.01)
+        return max(recorded, 0.1) * float(np.exp(min(self.amount / 4, 15)))
+
+
+class Trial(NamedTuple):
+    misfit: float
+    suspect: Suspect
+
+
+def adjustment_of(network: Network, suspects: Sequence[Suspect]) -> Adjustment:
+    return Adjustment(
+        {s.element: not network.is_open[s.element] for s in suspects if s.kind == "status"},
+        {s.element: s.setting(network) for s in suspects if s.kind == "setting"},
+        {s.element: s.amount for s in suspects if s.kind in ("level", "height")},
+    )
+
+
+def try_suspects(
+    problem: Problem, weights: Weights, found: list[Suspect], suspects: Sequence[Suspect]
+) -> list[Trial]:
+    """Each suspect on top of those found, at the amount that suits the data best."""
+    trials = []
+    with Bench(problem) as bench:
+        for suspect in suspects:
+            starts = [suspect]
+            if suspect.kind == "setting":
+                starts += [suspect._replace(amount=amount) for amount in _SETTING_TRIES]
+            best = min(Trial(weights.misfit(_residuals(bench, [*found, s])), s) for s in starts)
+            if suspect.kind != "status" and np.isfinite(best.misfit):
+                misfit, fitted = fit_amounts(bench, weights, found, [best.suspect])
+                best = Trial(misfit, fitted[0])
+            trials.append(best)
+    return trials
+
+
+def slopes_by_amount(bench: Bench, fixed: list[Suspect], free: list[Suspect]) -> Floats:
+    """[target, suspect]: how the modelled readings follow each amount."""
+    residuals = _residuals(bench, [*fixed, *free])
+    nudged = [
+        _residuals(bench, [*fixed, *_moved(free, step)]) for step in _NUDGE * np.eye(len(free))
+    ]
+    return np.nan_to_num(residuals - np.reshape(nudged, (len(free), len(residuals)))).T / _NUDGE
+
+
+def fit_amounts(
+    bench: Bench, weights: Weights, fixed: list[Suspect], free: list[Suspect]
+) -> tuple[float, list[Suspect]]:
+    """Gauss-Newton on the amounts of `free`. Returns the misfit with them."""
+    residuals = _residuals(bench, [*fixed, *free])
+    misfit = weights.misfit(residuals)
+    for _ in range(6 if free else 0):
+        slopes = weights(slopes_by_amount(bench, fixed, free))
+        step = np.linalg.solve(
+            slopes.T @ slopes + 0.01 * np.eye(len(free)), slopes.T @ weights(residuals)
+        )
+        if np.abs(step).max() < 0.005:
+            break
+        for share in _HALVINGS:
+            moved = _moved(free, share * step)
+            tried = _residuals(bench, [*fixed, *moved])
+            if weights.misfit(tried) < misfit:
+                free, residuals, misfit = moved, tried, weights.misfit(tried)
+                break
+        else:
+            break
+    return misfit, free
+
+
+def _moved(suspects: list[Suspect], steps: Floats) -> list[Suspect]:
+    return [s._replace(amount=s.amount + float(d)) for s, d in zip(suspects, steps, strict=True)]
+
+
+def _residuals(bench: Bench, suspects: list[Suspect]) -> Floats:
+    return bench.residuals(adjustment_of(bench.problem.network, suspects))
