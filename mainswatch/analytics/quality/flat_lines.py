@@ -18,6 +18,8 @@ from mainswatch.site.calendar import DAY_NS, HOUR_NS, SECOND_NS
 _FEWEST_READINGS = 6
 _MOVING_SHARE = 0.6
 _FEWEST_LEVELS = 10
+# A night with no use may stand still this much longer than `quality.flat_line`.
+QUIET_PATIENCE = 1.5
 
 
 def flat_candidates(trace: Trace, subject: Subject) -> list[Run]:
@@ -49,6 +51,7 @@ def frozen_faults(trace: Trace, runs: list[Run], subject: Subject) -> Iterator[F
             (knows_a_day or end_ns - start_ns >= DAY_NS)
             and _usually_moves(before, run)
             and not _is_held_by_design(trace.values[run.first], before, subject)
+            and not _is_quiet_night(trace.values[run.first], end_ns - start_ns, before, subject)
         ):
             end_ns = min(end_ns, start_ns + LONGEST_RUN_NS)
             yield Fault(subject.name, start_ns, end_ns, "flat_line")
@@ -67,3 +70,11 @@ def _is_held_by_design(value: float, before: Trace, subject: Subject) -> bool:
     if subject.sensor.kind == "flow":
         return subject.role != "steady" and abs(value) < 0.02 * np.abs(before.values).max()
     return bool(value >= before.values.max())
+
+
+def _is_quiet_night(value: float, length_ns: int, before: Trace, subject: Subject) -> bool:
+    """With nothing but leakage running, flow is low and steady, and pressure high and steady."""
+    if length_ns >= QUIET_PATIENCE * subject.quality.flat_line.total_seconds() * SECOND_NS:
+        return False
+    middle = np.median(before.values)
+    return bool(abs(value) < abs(middle) if subject.sensor.kind == "flow" else value > middle)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from mainswatch.alerts.life import Episode
 from mainswatch.analytics.quality import REASONS
+from mainswatch.analytics.quality.flat_lines import QUIET_PATIENCE
 from mainswatch.analytics.signal import Fault
 from mainswatch.jobs.sensors.findings import Findings
 from mainswatch.jobs.sensors.wording import local_time
@@ -26,8 +27,10 @@ def fault_episodes(site: Site, found: Findings, now_ns: int) -> Iterator[Episode
         site.sensors[found.sensor].quality.over(site.quality) if found.doubts else site.quality
     )
     wait_ns = max(round(quality.fault_after.total_seconds() * SECOND_NS), 2 * found.step_ns)
+    # By then every such run is known, so that a backfill raises the alarm when a live run does.
+    proofs = {"zero_run": quality.zero_run, "flat_line": QUIET_PATIENCE * quality.flat_line}
     for fault in _joined(found, wait_ns):
-        proof = {"zero_run": quality.zero_run, "flat_line": quality.flat_line}.get(fault.reason)
+        proof = proofs.get(fault.reason)
         delay_ns = max(wait_ns, round(proof.total_seconds() * SECOND_NS) if proof else 0)
         if fault.start_ns + delay_ns > min(fault.end_ns, now_ns):
             continue

@@ -54,6 +54,13 @@ NOT_FAULTS = {
     "short burst": (ONE_METER, {"q": planted(FLOW, 75, 75.5, 90)}),
     "hydrant": (LOGGER, {"q": planted(FLOW, 75, 75.25, 15), "p": planted(PRESSURE, 75, 75.25, 9)}),
     "constant flow": (ONE_METER, {"q": FLOW * 0 + 0.28}),
+    "still night": (
+        LOGGER,
+        {
+            "q": planted(FLOW, 71, 78, 0.28),
+            "p": planted(PRESSURE, 71, 78, np.quantile(PRESSURE, 0.9)),
+        },
+    ),
     "steady valve": (LOGGER, {"p": FLOW * 0 + 35}),
     "flickering valve": (LOGGER, {"p": (35 + 0.02 * NOISE).round(1)}),
     "valve that begins to hold": (LOGGER, {"p": planted(PRESSURE, 80, 144, 50)}),
@@ -127,7 +134,7 @@ def test_a_fault_that_began_days_before_the_period(tmp_path, value, reason):
 
 
 def test_the_verdict_is_the_same_whatever_period_is_loaded(tmp_path):
-    flow = planted(planted(planted(FLOW, 26, 29, 0), 62, 62.25, 400), 100, 110, 2.2)
+    flow = planted(planted(planted(FLOW, 26, 29, 0), 62, 62.25, 400), 98, 110, 2.2)
     network = Network(tmp_path, TWO_METERS, q=flow, r=PUMP)
     pieces = [network.hourly_inflow(n, n + 12) for n in range(0, 144, 12)]
     np.testing.assert_allclose(np.concatenate(pieces), network.hourly_inflow(0, 144))
