@@ -8,6 +8,7 @@ from mainswatch.site.sensors import Sensor
 
 GAP_STEPS = 1.5
 _STEPS_REMEMBERED = 9
+_HOURS_REMEMBERED = 3
 
 
 def usual_steps_ns(times_ns: Times, sensor: Sensor) -> Times:
@@ -26,7 +27,19 @@ def usual_steps_ns(times_ns: Times, sensor: Sensor) -> Times:
     count = min(_STEPS_REMEMBERED, len(steps))
     windows = np.lib.stride_tricks.sliding_window_view(steps, count)
     medians = np.partition(windows, (count - 1) // 2, axis=1)[:, (count - 1) // 2]
-    return np.concatenate([np.full(count, medians[0]), medians])
+    return _slowest_of_late(times_ns, np.concatenate([np.full(count, medians[0]), medians]))
+
+
+def _slowest_of_late(times_ns: Times, steps_ns: Times) -> Times:
+    """A logger that samples fast during an event has no gap when it goes back to its step."""
+    hours = times_ns // HOUR_NS
+    firsts = np.flatnonzero(np.diff(hours, prepend=hours[0] - 1))
+    hours, slowest = hours[firsts], np.maximum.reduceat(steps_ns, firsts)
+    earlier = np.zeros_like(slowest)
+    for back in range(1, _HOURS_REMEMBERED + 1):
+        is_recent = hours[back:] - hours[:-back] <= _HOURS_REMEMBERED
+        earlier[back:] = np.maximum(earlier[back:], slowest[:-back] * is_recent)
+    return np.maximum(steps_ns, np.repeat(earlier, np.diff(firsts, append=len(steps_ns))))
 
 
 def gap_limits_ns(usual_ns: Times, sensor: Sensor) -> Times:

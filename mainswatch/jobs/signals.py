@@ -7,9 +7,9 @@ import numpy as np
 
 from mainswatch.analytics.holding import rate_of_change
 from mainswatch.analytics.quality.screening import Screened, screen
-from mainswatch.analytics.quality.trace import LONGEST_RUN_NS, REFERENCE_NS, Role, Subject
+from mainswatch.analytics.quality.trace import LONGEST_RUN_NS, REFERENCE_NS, Flags, Role, Subject
 from mainswatch.analytics.quality.zeros import unsupplied_faults
-from mainswatch.analytics.signal import Fault, Signal, weighted_sum
+from mainswatch.analytics.signal import Fault, Signal, Times, weighted_sum
 from mainswatch.site.calendar import Period
 from mainswatch.site.settings import Site
 from mainswatch.site.zones import Zone
@@ -20,6 +20,8 @@ from mainswatch.store.marks import Mark, Marks
 CONTEXT = timedelta(hours=12)
 # Read in turn for the few sensors that need more: the slow, and those that are standing still.
 _LOOK_BACKS = (timedelta(days=3), timedelta(seconds=(LONGEST_RUN_NS + REFERENCE_NS) // 10**9))
+# A reading that holds for more windows than this says nothing about any one of them.
+_MOST_WINDOWS_A_STEP = 2.5
 
 
 class Signals:
@@ -64,6 +66,16 @@ class Signals:
         for meter in zone.inflows:
             faults += unsupplied_faults(net, self[meter], self.subjects[meter])
         return net.without(faults) if faults else net
+
+    def too_seldom(self, sensor: str, starts_ns: Times, ends_ns: Times, window_ns: int) -> Flags:
+        """For each interval: whether readings there are too far apart to give a window's mean."""
+        signal = self[sensor]
+        is_long = np.diff(signal.edges_ns) > _MOST_WINDOWS_A_STEP * window_ns
+        is_long &= ~np.isnan(signal.values)
+        # With max_gap the logger reports changes, and a long silence is a steady value.
+        if self.sensors[sensor].max_gap or not is_long.any():
+            return np.zeros(len(starts_ns), np.bool_)
+        return signal.with_values(is_long * 1.0).integrals(starts_ns, ends_ns)[0] > 1
 
     def prepend(self, sensor: str, earlier: Readings) -> None:
         if earlier.size:

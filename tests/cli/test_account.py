@@ -171,3 +171,18 @@ def test_a_zone_that_is_not_described_is_told_what_it_lacks(cli, tmp_path):
     for command in (["sensitivity"], ["losses", "tree", "z"]):
         refused = cli(*command)
         assert (refused.code, "mains_km, connections, population" in refused.err) == (2, True)
+
+
+def test_n1_is_not_measured_against_the_stated_pressure(cli, tmp_path):
+    start = local("2026-02-01")
+    until_the_step = regular(start, 900, [60.0] * (7 * 96 + 40))
+    fill(tmp_path, WITH_LOGGER, tank_out=hradek_days(start, 16), azp=until_the_step)
+    refused = cli("losses", "n1", "hradek", "--step-at", "2026-02-08T10:00")
+    assert (refused.code, "pressure after the step" in refused.err) == (2, True)
+
+
+def test_daily_readings_give_a_balance_but_no_hourly_profile(cli, tmp_path):
+    fill(tmp_path, HRADEK, tank_out=regular(local("2026-02-01"), 86400, [1, 2] * 14))
+    (row,) = cli("balance", "--period", "2026-02", "--billed-m3", 3000, "--format", "json").json
+    assert (row["input_m3"], row["night_ili"]) == (pytest.approx(1.5 * 86.4 * 28), None)
+    assert cli("profile", "--format", "json").json == []

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mainswatch.jobs.night.query import night_rows
-from mainswatch.store import open_store
+from mainswatch.site.calendar import MINUTE_NS, to_ns
+from mainswatch.store import Readings, open_store
 from tests.support.sites import HRADEK, hradek_days, local, regular, write_site
 
 DAY = date(2026, 3, 3)
@@ -147,3 +148,32 @@ def test_night_use_can_come_from_the_demand_simulation(tmp_path):
     )
     assert 0.02 < row["households_m3h"] < 0.7
     assert row["households_m3h"] != pytest.approx(0.2217, abs=1e-4)
+
+
+@pytest.mark.parametrize("step_h", [3, 6, 24])
+def test_a_meter_that_is_seldom_read_gives_no_night_flow(tmp_path, step_h):
+    readings = regular(local("2026-02-20"), step_h * 3600, wavering([2] * (15 * 24 // step_h)))
+    row = night(tmp_path, BARE, {"in": readings})
+    assert (row["status"], row["mnf_m3h"]) == ("incomplete", None)
+    assert "'in' is read too seldom" in row["note"]
+
+
+def test_a_logger_that_reports_only_changes_may_be_silent_all_night(tmp_path):
+    body = BARE.replace('"flow"', '"flow"\nmax_gap = "12h"')
+    row = night(tmp_path, body, {"in": regular(START, 6 * 3600, [1, 2, 3, 2, 0.5, 2, 3])})
+    assert (row["status"], row["mnf_m3h"]) == ("ok", pytest.approx(1.8))
+
+
+@pytest.mark.parametrize(
+    "minutes",
+    [
+        np.union1d(np.arange(0, 2880, 30), np.arange(1530, 1545)),
+        np.union1d(np.arange(0, 2880, 15), np.arange(1, 2880, 15)),
+    ],
+    ids=["fast during an event", "in pairs"],
+)
+def test_uneven_steps_are_not_gaps(tmp_path, minutes):
+    flows = np.where((minutes >= 1530) & (minutes < 1560), 1.0, 2.0)
+    row = night(tmp_path, BARE, {"in": Readings.of(to_ns(START) + minutes * MINUTE_NS, flows)})
+    assert (row["status"], row["coverage"]) == ("ok", pytest.approx(1))
+    assert row["mnf_m3h"] == pytest.approx(1.5 * 3.6)

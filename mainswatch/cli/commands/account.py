@@ -166,7 +166,8 @@ def profile(
         period = site.calendar.period(start, end)
         days = {name: measured_days(site, store, name, period) for name in site.zone_ids(zone)}
     rows = [row for name in days for row in profile_rows(name, days[name])]
-    print_rows(rows, output, site, _PROFILE_COLUMNS, "No whole day of readings in that period.")
+    empty = "No whole day of readings, at most two hours apart, in that period."
+    print_rows(rows, output, site, _PROFILE_COLUMNS, empty)
     if report:
         from mainswatch.dashboards.documents.profile import write_profile
 

@@ -117,12 +117,15 @@ def _window_state(site: Site, store: Store, zone: str, window: Period) -> _State
 
 
 def _nights_state(site: Site, store: Store, zone: str, week: Period) -> _State | None:
-    keys = ("mnf_m3h", "night_use_m3h", "night_pressure_m")
-    nights = good_nights(site, store, [zone], week)[zone]
-    nights = [night for night in nights if all(night[key] is not None for key in keys)]
-    if not nights:
+    """From the readings: a night's own row takes the stated pressure where it has none."""
+    states, length = [], site.night_of(zone).window
+    for night in good_nights(site, store, [zone], week)[zone]:
+        start = site.calendar.at(night["date"], time.fromisoformat(night["mnf_at"]))
+        if state := _window_state(site, store, zone, Period(start, start + length)):
+            states.append(state)
+    if not states:
         return None
-    flow, use, pressure = (median(night[key] for night in nights) for key in keys)
+    flow, use, pressure = map(median, zip(*states, strict=True))
     return flow, use, pressure
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from mainswatch.analytics import consumption
 from mainswatch.analytics.consumption import DAY_TYPES, SEASONS, Days
+from mainswatch.analytics.signal import Signal
 from mainswatch.jobs.readings import recorded_period
-from mainswatch.jobs.signals import load_net_inflows
-from mainswatch.site.calendar import Period
+from mainswatch.jobs.signals import load_signals
+from mainswatch.site.calendar import HOUR_NS, Period
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.records import Row
@@ -26,13 +27,22 @@ def measured_days(site: Site, store: Store, zone: str, period: Period) -> Days:
         days = site.calendar.span(dates[first], dates[first : first + _DAYS_AT_ONCE][-1])
         piece = Period(max(days.start, period.start), min(days.end, period.end))
         reach = piece.widened(timedelta(0), timedelta(hours=2))
-        flow = load_net_inflows(site, store, [zone], reach)[zone]
-        parts.append(consumption.whole_days(flow, site.calendar, piece))
+        parts.append(consumption.whole_days(_flow(site, store, zone, reach), site.calendar, piece))
     return Days(
         [day for part in parts for day in part.dates],
         np.concatenate([part.is_rest for part in parts]),
         np.concatenate([part.flows for part in parts]),
     )
+
+
+def _flow(site: Site, store: Store, zone: str, period: Period) -> Signal:
+    """Net inflow, unknown where a meter is read too seldom to tell one hour from the next."""
+    settings = site.zones[zone]
+    signals = load_signals(site, store, settings.boundary_sensors, period)
+    flow = signals.net_inflow(settings)
+    steps = flow.edges_ns[:-1], flow.edges_ns[1:]
+    too_seldom = [signals.too_seldom(name, *steps, HOUR_NS) for name in settings.boundary_sensors]
+    return flow.with_values(np.where(np.any(too_seldom, axis=0), np.nan, flow.values))
 
 
 def profile_rows(zone: str, days: Days) -> list[Row]:

@@ -43,11 +43,13 @@ class Assessor:
 
     def fields(self, measured: Measured) -> Row:
         """Every field of the night table."""
-        mnf_m3h = measured.mnf_m3h if measured.coverage >= self._night.min_coverage - 1e-6 else None
+        is_covered = measured.coverage >= self._night.min_coverage - 1e-6
+        mnf_m3h = measured.mnf_m3h if is_covered and not measured.too_seldom else None
         notes = _doubts(measured, mnf_m3h)
         status = "suspect" if notes else "incomplete" if mnf_m3h is None else "ok"
         if status != "suspect" and measured.coverage < 0.999:
             notes.append(_lack_of_readings(measured, mnf_m3h))
+        notes += [f"'{name}' is read too seldom to show a night." for name in measured.too_seldom]
         row: Row = dict.fromkeys(NIGHT.fields)
         row.update(status=status, coverage=measured.coverage, inflow_m3d=measured.inflow_m3d)
         if mnf_m3h is not None:

@@ -9,7 +9,7 @@ from mainswatch.analytics.night_flow import minimum_night_flows, night_day_facto
 from mainswatch.analytics.signal import Fault, Signal, Times, Values
 from mainswatch.jobs.night.windows import Windows
 from mainswatch.jobs.signals import Signals
-from mainswatch.site.calendar import DAY_NS
+from mainswatch.site.calendar import DAY_NS, HOUR_NS
 from mainswatch.site.night import Night
 from mainswatch.site.units import M3H_PER_LPS
 from mainswatch.site.zones import Zone
@@ -27,6 +27,7 @@ class Measured:
     mnf_at_ns: int
     coverage: float
     faults: list[Fault]
+    too_seldom: list[str]
     meters_below_q2: list[str]
     inflow_m3d: float | None
     large_users_m3h: float | None
@@ -57,6 +58,7 @@ def measure_nights(zone: Zone, night: Night, signals: Signals, windows: Windows)
         minima.start_ns.tolist(),
         minima.coverage.tolist(),
         [flow.faults_within(*search) for search in searches],
+        _too_seldom(zone, signals, windows),
         _meters_below_q2(zone, signals, lowest),
         _known(day_inflow * M3H_PER_LPS * 24),
         _known(large_users * M3H_PER_LPS),
@@ -79,6 +81,17 @@ def _pressures(
     exponents = (night.n1_background, night.n1_bursts) if night.n1 is None else (night.n1,) * 2
     factors = [night_day_factors_h(pressure, reference, starts, ends, n1) for n1 in exponents]
     return [at_night, average, *factors]
+
+
+def _too_seldom(zone: Zone, signals: Signals, windows: Windows) -> list[list[str]]:
+    found: list[list[str]] = [[] for _ in windows.starts_ns]
+    # A window of a few minutes may still be laid over hourly readings.
+    window_ns = max(windows.window_ns, HOUR_NS)
+    for sensor in zone.boundary_sensors:
+        flags = signals.too_seldom(sensor, windows.starts_ns, windows.ends_ns, window_ns)
+        for n in np.flatnonzero(flags):
+            found[n].append(sensor)
+    return found
 
 
 def _meters_below_q2(zone: Zone, signals: Signals, lowest: tuple[Times, Times]) -> list[list[str]]:
