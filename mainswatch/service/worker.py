@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import signal
 import threading
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -49,8 +50,11 @@ class Worker:
             with self._lock:
                 self._running = None
                 pipe.close()
-                if not self._is_stopped:
-                    process.join(_STOP_SECONDS)
+                if self._is_stopped:
+                    return
+                process.join(_STOP_SECONDS)
+                # systemd stops a service by signalling all of its processes at once.
+                if process.exitcode != -signal.SIGTERM:
                     log.error(
                         "The process of the %s jobs died (exit code %s); a new one takes over",
                         *(self._lane, process.exitcode),

@@ -56,16 +56,17 @@ def test_listen_cannot_open_the_console_without_a_password(tmp_path):
         Service(write_site(tmp_path, ANY_PORTS), listen=Address("0.0.0.0", 0))
 
 
-def test_a_worker_that_dies_is_replaced(tmp_path, caplog):
+@pytest.mark.parametrize(("sent", "is_error"), [(signal.SIGKILL, True), (signal.SIGTERM, False)])
+def test_a_worker_that_dies_is_replaced(tmp_path, caplog, sent, is_error):
     site = write_site(tmp_path, HRADEK)
     worker = Worker(site, "watch")
     try:
         worker.run_cycle()
-        os.kill(worker.pid, signal.SIGKILL)
+        os.kill(worker.pid, sent)
         worker.run_cycle()
         worker.run_cycle()
     finally:
         worker.stop()
-    assert "died" in caplog.text
+    assert ("died" in caplog.text) == is_error
     with open_store(site) as store:
         assert Ledger(store.state).entries()["night"].runs == 2
