@@ -134,7 +134,7 @@ def _connected(mail: Mail) -> Iterator[smtplib.SMTP]:
     # Given, because smtplib's own look-up of this machine's name can hang without DNS.
     own_name = socket.gethostname().encode("ascii", "ignore").decode() or "localhost"
     seconds = mail.timeout.total_seconds()
-    server = None
+    server: smtplib.SMTP | None = None
     try:
         if scheme == "smtps":
             server = smtplib.SMTP_SSL(host, port, own_name, timeout=seconds, context=trust)

@@ -49,7 +49,7 @@ def find_excursions(
         return []
     first = 0
     raised: int | None = int(steps.starts[0]) if already_raised else None
-    found = []
+    found: list[Excursion] = []
 
     def finish(stop: int, raised_ns: int, cleared_ns: int | None) -> None:
         beyond = steps.is_beyond[first:stop]

@@ -132,14 +132,10 @@ class Outbox:
             "id, topic, digest, channel, receivers, title, queued, due, state, attempts, error"
         )
         rows = self._state.query(_SCHEMA, f"SELECT {columns} FROM outbox {clause}", values)
-        return [
-            Message(
-                **dict(row)
-                | {
-                    "receivers": json.loads(row["receivers"]),
-                    "queued": from_ns(row["queued"]),
-                    "due": from_ns(row["due"]),
-                }
-            )
-            for row in rows
-        ]
+        return [_message(dict(row)) for row in rows]
+
+
+def _message(values: dict[str, Any]) -> Message:
+    values["receivers"] = json.loads(values["receivers"])
+    values["queued"], values["due"] = from_ns(values["queued"]), from_ns(values["due"])
+    return Message(**values)

@@ -39,9 +39,8 @@ def nights_chart(nights: Sequence[Row], first: date, last: date) -> bytes:
         positions, heights, bottoms = zip(*rectangles, strict=True)
         axes.bar(positions, heights, 0.78, bottoms, color=_COLOURS[part], linewidth=0)
     missing = [position for position in range(start, count) if position not in known]
-    on_the_axis = {"transform": axes.get_xaxis_transform(), "color": palette.UNKNOWN}
-    crosses = axes.plot(missing, [0.04] * len(missing), "x", markersize=3.5, **on_the_axis)
-    crosses[0].set_label("no result")
+    crosses = axes.plot(missing, [0.04] * len(missing), "x", transform=axes.get_xaxis_transform())
+    crosses[0].set(label="no result", markersize=3.5, color=palette.UNKNOWN)
 
     ticks = range(count - 1, start - 1, -7 * -(-(count - start) // 35) if count - start > 9 else -2)
     axes.set_xticks(ticks, [day_name(first + timedelta(days=tick)) for tick in ticks])

@@ -43,9 +43,11 @@ def standings_of_all(nights: Nights, alarms: list[Alarm]) -> list[Standing]:
 
 
 def zone_row(site: Site, standing: Standing) -> Row:
-    night, usual_m3h = standing.night or dict.fromkeys(_NIGHT_KEYS), standing.usual_m3h
+    night, usual_m3h = standing.night, standing.usual_m3h
     water = recoverable(site, standing)
-    can_compare = night["status"] == "ok" and usual_m3h is not None and usual_m3h > 0
+    change = None
+    if night["status"] == "ok" and usual_m3h is not None and usual_m3h > 0:
+        change = night["mnf_m3h"] / usual_m3h - 1
     return {
         "zone": standing.zone,
         "standing": standing.label,
@@ -53,10 +55,10 @@ def zone_row(site: Site, standing: Standing) -> Row:
         "open_alarms": len(standing.alarms),
         **{key: night[key] for key in _NIGHT_KEYS},
         "usual_mnf_m3h": usual_m3h,
-        "change": night["mnf_m3h"] / usual_m3h - 1 if can_compare else None,
-        "recoverable_m3d": water.m3d if water else night.get("recoverable_m3d"),
+        "change": change,
+        "recoverable_m3d": water.m3d if water else night["recoverable_m3d"],
         "recoverable_cost_per_day": (
-            water.cost_per_day if water else night.get("recoverable_cost_per_day")
+            water.cost_per_day if water else night["recoverable_cost_per_day"]
         ),
     }
 
@@ -79,7 +81,7 @@ def _nights(site: Site, store: Store, now: datetime) -> Nights:
     return Nights(
         day,
         is_history,
-        {zone: standing_by_nights(zone, rows, day, settings.rise) for zone, rows in nights.items()},
+        {zone: standing_by_nights(rows, settings.rise) for zone, rows in nights.items()},
         {
             zone: [row["mnf_m3h"] if row["status"] == "ok" else None for row in rows]
             for zone, rows in nights.items()

@@ -4,11 +4,13 @@
 (async function () {
   const canvas = document.getElementById("map");
   const tip = document.getElementById("map-tip");
+  const ring = document.getElementById("map-ring");
   const pen = canvas.getContext("2d");
   const ownsGestures = Boolean(canvas.closest(".large-map"));
   const view = { x: 0, y: 0, scale: 1, isWhole: true };
   let state = { verdicts: "", pressures: [], leaks: [], troubled: [] };
-  let width, height, rem, colours, isQueued, shownNode;
+  let width, height, rem, colours, isQueued, shownNode, drawn, resting;
+  const LARGE_NETWORK = 3000;
 
   async function load(address) {
     const response = await fetch(address);
@@ -141,12 +143,15 @@
     strokeLinks(network.links, colours.pipe, spacing < 14 ? 1 / devicePixelRatio : 1.6);
     drawNodes(spacing);
     drawMarks();
-    if (shownNode !== undefined) {
-      Object.assign(pen, { fillStyle: "transparent", strokeStyle: colours.ink, lineWidth: 2 });
-      drawDot(screenX(network.x[shownNode]), screenY(network.y[shownNode]), 0.6 * rem);
-      pen.stroke();
-    }
+    placeRing();
+    drawn = { ...view };
+    canvas.style.transform = "";
     canvas.dataset.scale = view.scale;
+  }
+
+  function placeRing() {
+    ring.hidden = shownNode === undefined;
+    ring.style.translate = `${screenX(network.x[shownNode])}px ${screenY(network.y[shownNode])}px`;
   }
 
   function redraw() {
@@ -164,9 +169,20 @@
     draw();
   }
 
+  /** While a large network moves, its last picture slides; it is drawn afresh when it rests. */
+  function slide() {
+    if (network.nodes.length < LARGE_NETWORK) return redraw();
+    const zoomed = view.scale / drawn.scale;
+    const [across, down] = [screenX(drawn.x) - width / 2, screenY(drawn.y) - height / 2];
+    canvas.style.transform = `translate(${across}px, ${down}px) scale(${zoomed})`;
+    placeRing();
+    clearTimeout(resting);
+    resting = setTimeout(redraw, 120);
+  }
+
   function move(across, down) {
     Object.assign(view, { x: view.x - across / view.scale, y: view.y + down / view.scale, isWhole: false });
-    redraw();
+    slide();
   }
 
   /** A factor of 0 shows the whole network. */
@@ -183,7 +199,7 @@
     const words = { o: "within the rules", l: "too low", h: "too high", c: "cut off" }[state.verdicts[node]];
     const pressure = state.pressures[node] == null ? "" : `${state.pressures[node].toFixed(1)} m`;
     tip.textContent = node === undefined ? "" : [network.nodes[node], pressure, words].filter(Boolean).join(" · ");
-    redraw();
+    placeRing();
   }
 
   function nearestNode(x, y) {
@@ -195,16 +211,24 @@
     return nearest;
   }
 
+  // The frame takes the gestures, because the canvas may be sliding under them.
+  const frame = canvas.parentNode;
   const fingers = new Map();
-  canvas.addEventListener("pointerdown", (event) => {
-    canvas.setPointerCapture(event.pointerId);
-    fingers.set(event.pointerId, [event.offsetX, event.offsetY]);
-    show(nearestNode(event.offsetX, event.offsetY));
+  function placeOf({ clientX, clientY }) {
+    const box = frame.getBoundingClientRect();
+    return [clientX - box.left, clientY - box.top];
+  }
+  frame.addEventListener("pointerdown", (event) => {
+    if (event.target.matches("button")) return;
+    frame.setPointerCapture(event.pointerId);
+    fingers.set(event.pointerId, placeOf(event));
+    show(nearestNode(...placeOf(event)));
   });
   for (const ending of ["pointerup", "pointercancel"]) {
-    canvas.addEventListener(ending, (event) => fingers.delete(event.pointerId));
+    frame.addEventListener(ending, (event) => fingers.delete(event.pointerId));
   }
-  canvas.addEventListener("pointermove", ({ pointerId, offsetX: x, offsetY: y }) => {
+  frame.addEventListener("pointermove", (event) => {
+    const [{ pointerId }, [x, y]] = [event, placeOf(event)];
     if (!fingers.has(pointerId)) return show(nearestNode(x, y));
     const [oldX, oldY] = fingers.get(pointerId);
     const other = [...fingers].find(([id]) => id !== pointerId)?.[1];
@@ -212,10 +236,10 @@
     else zoom(Math.hypot(x - other[0], y - other[1]) / (Math.hypot(oldX - other[0], oldY - other[1]) || 1), ...other);
     fingers.set(pointerId, [x, y]);
   });
-  canvas.addEventListener("wheel", (event) => {
+  frame.addEventListener("wheel", (event) => {
     if (!ownsGestures && !event.ctrlKey) return; // the page scrolls
     event.preventDefault();
-    zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), event.offsetX, event.offsetY);
+    zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), ...placeOf(event));
   }, { passive: false });
   canvas.addEventListener("keydown", (event) => {
     const step = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
@@ -232,6 +256,7 @@
     const scale = Math.max(view.scale, 40 / network.spacing);
     Object.assign(view, { x: network.x[node], y: network.y[node], scale, isWhole: false });
     show(node);
+    redraw();
   });
 
   async function update() {
