@@ -132,8 +132,12 @@ services:
       GF_SECURITY_SECRET_KEY: ${GRAFANA_SECRET_KEY:?run make up}
       GF_USERS_ALLOW_SIGN_UP: "false"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/provisioning/dashboards/mainswatch-dispatch.json
       MAINSWATCH_INFLUXDB_USERNAME: grafana
       MAINSWATCH_INFLUXDB_PASSWORD: ${INFLUXDB_GRAFANA_PASSWORD:?run make up}
+    env_file:
+      - path: deploy/grafana.env # your own settings, such as GF_SMTP_* for the watchdog's mail
+        required: false
     ports:
       - ${GRAFANA_PORT:-3000}:3000
     volumes:

@@ -8,6 +8,7 @@ from mainswatch.errors import InputError, suggestion
 from mainswatch.jobs.catalogue import JOBS, LONGEST_PERIOD
 from mainswatch.jobs.cycle import FIRST_LOOK_BACK
 from mainswatch.jobs.readings import recorded_period
+from mainswatch.jobs.status.job import write_status
 from mainswatch.site.calendar import END_OF_TIME, EPOCH, Period
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
@@ -43,6 +44,8 @@ def backfill(
         job.run(site, quiet, piece)
         if on_progress:
             on_progress(done / len(steps))
+    if site.influxdb is not None:
+        write_status(site, quiet, worked)  # so that Grafana has something to show at once
     if now - FIRST_LOOK_BACK in worked:
         # A service that starts next goes on from here, instead of doing the last day again.
         ledger = Ledger(store.state)

@@ -15,8 +15,9 @@ from mainswatch.store.tables.status import ALARM_STATE, NOBODY
 
 # Each of Grafana's rules, and the kinds of alarm that it fires on.
 KINDS_BY_RULE = {
-    "leak": ("leak",),
+    "leak": ("leak", "night_limit"),
     "burst": ("burst",),
+    "boundary_change": ("boundary_change",),
     "pressure_low": ("pressure_low",),
     "pressure_high": ("pressure_high",),
     "sensor_silent": ("sensor_silent",),

@@ -6,7 +6,9 @@ from datetime import datetime, timedelta
 
 from mainswatch.alerts.mirror import mirror_alarms
 from mainswatch.jobs.catalogue import JOBS
+from mainswatch.jobs.sensors import silence
 from mainswatch.jobs.status.alarm_states import write_alarm_states
+from mainswatch.jobs.status.zone_flows import write_zone_flows
 from mainswatch.jobs.status.zone_states import write_zone_states
 from mainswatch.site.calendar import EPOCH, Period
 from mainswatch.site.settings import Site
@@ -14,7 +16,7 @@ from mainswatch.store import Store
 from mainswatch.store.alarms import Alarm, Alarms
 from mainswatch.store.ledger import Ledger
 from mainswatch.store.records import Row
-from mainswatch.store.tables.status import ALARM_STATE, WATCHDOG, ZONE_SENSOR, ZONE_STATE
+from mainswatch.store.tables.status import ALARM_STATE, WATCHDOG, ZONE_FLOW, ZONE_SENSOR, ZONE_STATE
 
 _INSTANT = timedelta(microseconds=1)
 _STUCK_AFTER = timedelta(hours=1)
@@ -29,9 +31,10 @@ def write_status(site: Site, store: Store, period: Period) -> None:
     active = [alarm for alarm in alarms if not alarm.is_shelved(now)]
     mirror_alarms(store)
     write_alarm_states(store, alarms, now)
-    # Only Grafana reads the zones' states, and it cannot read the embedded store.
+    # Only Grafana reads the zones' series, and it cannot read the embedded store.
     if site.influxdb is not None:
         write_zone_states(site, store, active, period)
+        write_zone_flows(site, store, period)
     _forget_old(site, store, period)
     store.series.write(WATCHDOG, [_beat(site, store, active, now)])
 
@@ -45,6 +48,7 @@ def _beat(site: Site, store: Store, active: list[Alarm], now: datetime) -> Row:
         "critical": sum(alarm.severity == "critical" for alarm in active),
         "warning": sum(alarm.severity == "warning" for alarm in active),
         "unanswered": sum(alarm.acknowledged is None for alarm in active),
+        "silent": sum(alarm.kind == silence.KIND for alarm in active),
     }
 
 
@@ -64,5 +68,5 @@ def _forget_old(site: Site, store: Store, period: Period) -> None:
     # Deleting is slow in InfluxDB, so it is done once a day.
     kept = timedelta(hours=1) if site.influxdb is None else timedelta(days=1)
     if (period.start - EPOCH) // kept != (period.end - EPOCH) // kept:
-        for table in (ALARM_STATE, ZONE_STATE, ZONE_SENSOR, WATCHDOG):
+        for table in (ALARM_STATE, ZONE_STATE, ZONE_FLOW, ZONE_SENSOR, WATCHDOG):
             store.series.forget(table, Period(EPOCH, period.end - kept))

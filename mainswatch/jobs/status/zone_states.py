@@ -94,6 +94,7 @@ def _row(site: Site, standing: Standing, place: int, now: datetime) -> Row:
         "zone": standing.zone,
         "rank": standing.rank,
         "place": place,
+        "attention": standing.needs_attention,
         "label": standing.label,
         "finding": finding or "",
         "alarms": len(standing.alarms),
@@ -106,13 +107,7 @@ def _row(site: Site, standing: Standing, place: int, now: datetime) -> Row:
 def _sensor_rows(site: Site, now: datetime) -> Iterator[Row]:
     hour = now.replace(minute=0, second=0, microsecond=0)
     for name, zone in site.zones.items():
-        roles = {
-            "inflow": zone.inflows,
-            "outflow": zone.outflows,
-            "tank": [tank.level for tank in zone.tanks],
-            "large_user": zone.large_users,
-            "pressure": list(filter(None, [zone.pressure_sensor, *zone.loggers])),
-        }
-        for role, sensors in roles.items():
-            for sensor in sensors:
+        roles = [("logger", logger) for logger in zone.loggers]
+        for role, sensor in [*roles, ("average_pressure", zone.pressure_sensor)]:
+            if sensor:
                 yield {"time": hour, "zone": name, "role": role, "sensor": sensor, "listed": 1}

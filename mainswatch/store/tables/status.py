@@ -29,6 +29,7 @@ ZONE_STATE = Table(
     fields={
         "rank": int,  # 0 urgent, 1 alarm, 2 night flow up, 3 high leakage, 4 unknown, 5 fine
         "place": int,  # in the list of zones, from 1 for the worst
+        "attention": int,  # 1 for the ranks up to 3
         "label": str,
         "finding": str,
         "alarms": int,
@@ -38,8 +39,10 @@ ZONE_STATE = Table(
     },
 )
 
-# One row per zone and sensor that it refers to, written with ZONE_STATE once an hour. `role` is
-# inflow, outflow, tank, large_user or pressure.
+# Net inflow: one row per zone and five minutes that are over and known, at their start.
+ZONE_FLOW = Table("zone_flow", tags=("zone",), fields={"flow_lps": float})
+
+# One row per hour, zone and pressure sensor that it names. `role` is logger or average_pressure.
 ZONE_SENSOR = Table("zone_sensor", tags=("zone", "role", "sensor"), fields={"listed": int})
 
 # One row each cycle. `healthy` is 0 while a job fails or is stuck, and `problem` then says which.
@@ -53,5 +56,6 @@ WATCHDOG = Table(
         "critical": int,
         "warning": int,
         "unanswered": int,  # not acknowledged, of any severity
+        "silent": int,  # sensor_silent
     },
 )

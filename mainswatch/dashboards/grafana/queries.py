@@ -1,0 +1,131 @@
+"""Raw InfluxQL for panels, variables and rules. Every name is checked against its table."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from grafana_foundation_sdk.cog.runtime import UnknownDataquery
+from grafana_foundation_sdk.models.common import DataSourceRef
+
+from mainswatch.store.influxql import identifier
+from mainswatch.store.records import Table
+
+DATA_SOURCE_UID = "mainswatch-influxdb"
+DATA_SOURCE = DataSourceRef(type_val="influxdb", uid=DATA_SOURCE_UID)
+TIME = "time"
+
+# Strings and regular expressions come first, so that the words inside them are passed over.
+_WORDS = re.compile(r"'[^']*'|/\^.*?\$/|\b(?P<name>[a-z]\w*)\b(?!\()")
+
+Style = Mapping[str, Any]
+"""Grafana's field options by their id, such as `unit` or `custom.width`."""
+
+
+class Column:
+    """A line of a chart or a column of a table: an expression with bare names, and its look."""
+
+    def __init__(self, title: str, expression: str, *styles: Style, hidden: bool = False) -> None:
+        self.title, self.expression, self.hidden = title, expression, hidden
+        self.style = {key: value for style in styles for key, value in style.items()}
+
+
+@dataclass(frozen=True)
+class Query:
+    text: str
+    columns: Sequence[Column] = ()
+    by: Sequence[str] = ()
+    """The tags that split the answer into series."""
+
+    def name_in_answer(self, column: Column) -> str:
+        if column.expression == TIME:
+            return "Time"
+        return column.expression if column.expression in self.by else column.title
+
+
+class Target:
+    """Builds a query's JSON for the SDK, which has no model of InfluxDB's."""
+
+    def __init__(self, text: str, ref_id: str = "A", **more: Any) -> None:
+        self._model = {
+            "refId": ref_id,
+            "datasource": DATA_SOURCE.to_json(),
+            "query": text,
+            "rawQuery": True,
+            "resultFormat": "time_series",
+            **more,
+        }
+
+    def build(self) -> UnknownDataquery:
+        return UnknownDataquery(self._model)
+
+
+def chosen(variable: str, tag: str | None = None) -> str:
+    """Without the explicit format, Grafana leaves unescaped a value that begins with a digit."""
+    return f"{tag or variable} =~ /^${{{variable}:regex}}$/"
+
+
+def select(
+    table: Table,
+    columns: Sequence[Column],
+    *where: str,
+    by: Sequence[str] = (),
+    every: str | None = None,
+    fill: str = "null",
+    period: str | None = "$timeFilter",
+) -> Query:
+    """`every` is the length of the intervals that aggregates are taken over."""
+    groups = [f"time({every})"] if every else []
+    groups += [_quoted(table, tag) for tag in by]
+    conditions = [period] if period else []
+    conditions += [_quoted(table, condition) for condition in where]
+    text = f"SELECT {_listed(table, columns, by)} FROM {identifier(table.name)}"
+    if conditions:
+        text += f" WHERE {' AND '.join(conditions)}"
+    if groups:
+        text += f" GROUP BY {', '.join(groups)}"
+    return Query(f"{text} fill({fill})" if every else text, columns, by)
+
+
+def newest(table: Table, columns: Sequence[Column], *where: str, having: str = "") -> Query:
+    """`columns` of each series' newest row, if that row meets `having`.
+
+    The table's first field picks the row. `last` of each field would bring back values that
+    have since become unknown.
+    """
+    used = _names(" ".join([*(column.expression for column in columns), having]))
+    first, *others = table.fields
+    inner = [Column(first, f"last({first})"), *(Column(f, f) for f in others if f in used)]
+    rows = select(table, inner, *where, by=table.tags)
+    return select_from(table, rows, columns, having)
+
+
+def select_from(table: Table, inner: Query, columns: Sequence[Column], where: str = "") -> Query:
+    """`inner` names its columns after the table's fields."""
+    text = f"SELECT {_listed(table, columns)} FROM ({inner.text})"
+    return Query(f"{text} WHERE {_quoted(table, where)}" if where else text, columns)
+
+
+def tag_values(tables: Sequence[Table], tag: str, *where: str) -> str:
+    names = ", ".join(identifier(table.name) for table in tables)
+    text = f"SHOW TAG VALUES FROM {names} WITH KEY = {_quoted(tables[0], tag)}"
+    return f"{text} WHERE {_quoted(tables[0], ' AND '.join(where))}" if where else text
+
+
+def _listed(table: Table, columns: Sequence[Column], by: Sequence[str] = ()) -> str:
+    return ", ".join(
+        _quoted(table, column.expression)
+        + ("" if column.title == column.expression else f" AS {identifier(column.title)}")
+        for column in columns
+        if column.expression not in (TIME, *by)
+    )
+
+
+def _names(expression: str) -> set[str]:
+    return {word["name"] for word in _WORDS.finditer(expression) if word["name"]}
+
+
+def _quoted(table: Table, expression: str) -> str:
+    if unknown := _names(expression) - {*table.tags, *table.fields}:
+        raise KeyError(f"table {table.name} has no {', '.join(sorted(unknown))}")
+    return _WORDS.sub(lambda word: identifier(word[0]) if word["name"] else word[0], expression)
