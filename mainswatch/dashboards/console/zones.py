@@ -43,7 +43,8 @@ def standings_of_all(nights: Nights, alarms: list[Alarm]) -> list[Standing]:
 
 
 def zone_row(site: Site, standing: Standing) -> Row:
-    night, usual_m3h = standing.night, standing.usual_m3h
+    night: Row = standing.night or dict.fromkeys(_NIGHT_KEYS)
+    usual_m3h = standing.usual_m3h
     water = recoverable(site, standing)
     change = None
     if night["status"] == "ok" and usual_m3h is not None and usual_m3h > 0:
@@ -56,9 +57,9 @@ def zone_row(site: Site, standing: Standing) -> Row:
         **{key: night[key] for key in _NIGHT_KEYS},
         "usual_mnf_m3h": usual_m3h,
         "change": change,
-        "recoverable_m3d": water.m3d if water else night["recoverable_m3d"],
+        "recoverable_m3d": water.m3d if water else night.get("recoverable_m3d"),
         "recoverable_cost_per_day": (
-            water.cost_per_day if water else night["recoverable_cost_per_day"]
+            water.cost_per_day if water else night.get("recoverable_cost_per_day")
         ),
     }
 
@@ -81,7 +82,7 @@ def _nights(site: Site, store: Store, now: datetime) -> Nights:
     return Nights(
         day,
         is_history,
-        {zone: standing_by_nights(rows, settings.rise) for zone, rows in nights.items()},
+        {zone: standing_by_nights(zone, rows, day, settings.rise) for zone, rows in nights.items()},
         {
             zone: [row["mnf_m3h"] if row["status"] == "ok" else None for row in rows]
             for zone, rows in nights.items()

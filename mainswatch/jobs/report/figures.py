@@ -21,7 +21,7 @@ from mainswatch.store.records import Row
 
 def night_figures(site: Site, standing: Standing) -> Iterator[Line]:
     night = standing.night
-    if night["mnf_m3h"] is None:
+    if night is None or night["mnf_m3h"] is None:
         return
     decimals = flow_decimals(night["mnf_m3h"])
 

@@ -52,9 +52,9 @@ def morning_report(site: Site, store: Store, day: date, as_of: datetime | None =
     active = [alarm for alarm in alarms if alarm.state(as_of) in ("open", "acknowledged")]
     by_zone = alarms_by_zone(alarm for alarm in active if alarm.zone in site.zones)
     standings = [
-        standing_by_nights(rows, site.alerts.report.rise).with_alarms(by_zone.get(zone, ()))
-        for zone, rows in nights.items()
+        standing_by_nights(z, rows, day, site.alerts.report.rise) for z, rows in nights.items()
     ]
+    standings = [standing.with_alarms(by_zone.get(standing.zone, ())) for standing in standings]
     standings.sort(key=lambda standing: standing.order)
     with_zones = {alarm.id for alarms in by_zone.values() for alarm in alarms}
     others = worst_first(alarm for alarm in active if alarm.id not in with_zones)
@@ -114,7 +114,7 @@ def _zone_parts(
     def in_brief(chosen: list[Standing]) -> list[Line]:
         return [Line(s.zone, " ".join(figures.findings(site, s)[:1])) for s in chosen]
 
-    quiet = [figures.quiet_zone(s.night) for s in fine[fine_charts:]]
+    quiet = [figures.quiet_zone(s.night) for s in fine[fine_charts:] if s.night]
     return (
         Part("Needs attention", cards(attention[:charts]), in_brief(attention[charts:])),
         Part("Incomplete or suspect nights", lines=in_brief(unknown)),
@@ -222,7 +222,7 @@ def _cut(part: Part, most: int) -> Part:
 
 def _row(site: Site, standing: Standing) -> Row:
     return {
-        **standing.night,
+        **(standing.night or {}),
         "usual_mnf_m3h": standing.usual_m3h,
         "attention": standing.needs_attention,
         "standing": standing.label,

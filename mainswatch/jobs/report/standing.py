@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from enum import IntEnum
 from statistics import median
 from typing import NamedTuple
@@ -40,7 +41,7 @@ class Standing:
     zone: str
     rank: Rank
     label: str
-    night: Row
+    night: Row | None
     """Last night's row."""
     usual_m3h: float | None
     """The median night flow of the nights before."""
@@ -67,7 +68,7 @@ class Standing:
 
     @property
     def _excess_m3h(self) -> float:
-        if self.night["status"] != "ok":
+        if self.night is None or self.night["status"] != "ok":
             return 0.0
         if self.rank is Rank.RISEN:
             return self.night["mnf_m3h"] - self.usual_m3h
@@ -95,7 +96,7 @@ def recoverable(site: Site, standing: Standing) -> Recoverable | None:
     """Last night's bursts over a day; where the night cannot be split, the open leaks."""
     night = standing.night
     leaks_lps = sum(a.size_lps or 0 for a in standing.alarms if a.kind in LOSS_KINDS)
-    if night["status"] == "ok" and night["recoverable_m3d"] is not None:
+    if night and night["status"] == "ok" and night["recoverable_m3d"] is not None:
         m3d, is_certain = night["recoverable_m3d"], night["bursts_low_m3h"] > 0 or leaks_lps > 0
     else:
         m3d, is_certain = leaks_lps * M3D_PER_LPS, True
@@ -122,14 +123,15 @@ def alarms_by_zone(alarms: Iterable[Alarm]) -> dict[str, list[Alarm]]:
     return dict(by_zone)
 
 
-def standing_by_nights(nights: Sequence[Row], rise: float) -> Standing:
-    """`nights` are one zone's, in date order; the last is judged."""
-    night, zone = nights[-1], nights[-1]["zone"]
-    earlier = [row["mnf_m3h"] for row in nights[:-1] if row["status"] == "ok"]
+def standing_by_nights(zone: str, nights: Sequence[Row], day: date, rise: float) -> Standing:
+    """`nights` are in date order and end with the morning `day` at the latest."""
+    night = nights[-1] if nights and nights[-1]["date"] == day else None
+    earlier = [row["mnf_m3h"] for row in nights if row["status"] == "ok" and row is not night]
     usual_m3h = median(earlier) if len(earlier) >= _LEAST_NIGHTS else None
-    if night["status"] != "ok":
-        label = "Suspect" if night["status"] == "suspect" else "No result"
-        return Standing(zone, Rank.UNKNOWN, label, night, usual_m3h, night["note"])
+    if night is None or night["status"] != "ok":
+        label = "Suspect" if night and night["status"] == "suspect" else "No result"
+        why = night["note"] if night else "Last night has not been analysed."
+        return Standing(zone, Rank.UNKNOWN, label, night, usual_m3h, why)
     if usual_m3h is not None and (risen := _rise(night["mnf_m3h"], earlier, usual_m3h, rise)):
         return Standing(zone, Rank.RISEN, "Night flow up", night, usual_m3h, risen)
     if leaky := _leakiness(night):

@@ -46,7 +46,7 @@ def zone(
     nights = recent_nights(site, store, [name], board.day, max(_NIGHTS, report.nights))[name]
     alarms = worst_first(alarm for alarm in context.alarms.open() if alarm.zone == name)
     active = alarms_by_zone(alarm for alarm in alarms if not alarm.is_shelved(now)).get(name, ())
-    standing = standing_by_nights(nights[-report.nights :], report.rise)
+    standing = standing_by_nights(name, nights[-report.nights :], board.day, report.rise)
     standing = standing.with_alarms(active)
     end = site.calendar.day(board.day).end if board.is_history else now
     period = Period.before(end, timedelta(days=days))
