@@ -65,8 +65,14 @@ class Editor:
             self._set_status(link, is_open, changes.settings.get(link, network.settings[link]))
 
     def set_elevation(self, node: str, elevation_m: float) -> None:
-        value = elevation_m / self._units.length_m
-        self._project.set_node(self._node(node) - 1, codes.ELEVATION, value)
+        """Controls on the node keep their level or pressure; the engine holds them as heads."""
+        index, project = self._node(node), self._project
+        numbers = range(1, project.integer("getcount", codes.CONTROL_COUNT) + 1)
+        controls = {n: project.get("iidid", "getcontrol", n) for n in numbers}
+        project.set_node(index - 1, codes.ELEVATION, elevation_m / self._units.length_m)
+        for number, control in controls.items():
+            if control[3] == index:
+                project.call("setcontrol", number, *control)
 
     def set_demands(self, node: str, demands: Sequence[tuple[float, str | None]]) -> None:
         """Replace a junction's demands by these pairs of base l/s and pattern."""
