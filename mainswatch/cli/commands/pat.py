@@ -75,11 +75,7 @@ class Arrangement(StrEnum):
     parallel = "parallel"
 
 
-def _file(text: str, name: str = "FILE") -> Any:
-    return typer.Option(metavar=name, help=text)
-
-
-def _id(text: str, name: str = "SENSOR") -> Any:
+def _option(name: str, text: str) -> Any:
     return typer.Option(metavar=name, help=text)
 
 
@@ -97,11 +93,15 @@ Price = Annotated[float | None, number("What a kWh earns; by default the site's 
 
 @group.command()
 def design(
-    points: Annotated[Path | None, _file("Operating points: flow_lps, head_m.")] = None,
-    turbine: Annotated[str | None, _id("Use the readings of this turbine.", "ID")] = None,
-    flow: Annotated[str | None, _id("Use the readings of this meter.")] = None,
-    upstream: Annotated[str | None, _id("Pressure before the site, with --flow.")] = None,
-    downstream: Annotated[str | None, _id("Pressure after the site, with --flow.")] = None,
+    points: Annotated[Path | None, _option("FILE", "Operating points: flow_lps, head_m.")] = None,
+    turbine: Annotated[str | None, _option("ID", "Use the readings of this turbine.")] = None,
+    flow: Annotated[str | None, _option("SENSOR", "Use the readings of this meter.")] = None,
+    upstream: Annotated[
+        str | None, _option("SENSOR", "Pressure before the site, with --flow.")
+    ] = None,
+    downstream: Annotated[
+        str | None, _option("SENSOR", "Pressure after the site, with --flow.")
+    ] = None,
     keep: Annotated[
         float | None,
         number("Pressure to leave of --upstream; by default the minimum.", 0, metavar="METRES"),
@@ -110,13 +110,13 @@ def design(
     start: OptionalFrom = None,
     end: OptionalTo = None,
     link: Annotated[
-        str | None, _id("Put the unit before this valve or pipe of the model.", "ID")
+        str | None, _option("ID", "Put the unit before this valve or pipe of the model.")
     ] = None,
     catalogue: Annotated[
-        Path | None, _file("Pumps: name, flow_lps, head_m, efficiency, speed_rpm, price.")
+        Path | None, _option("FILE", "Pumps: name, flow_lps, head_m, efficiency, speed_rpm, price.")
     ] = None,
     curves: Annotated[
-        Path | None, _file("Their turbine tests: name, flow_lps, head_m, efficiency.")
+        Path | None, _option("FILE", "Their turbine tests: name, flow_lps, head_m, efficiency.")
     ] = None,
     design_flow: Annotated[
         float | None, number("By default the flow of 100 days a year.", metavar="L/S")
@@ -132,14 +132,15 @@ def design(
     generator: Generator = 0.85,
     drive: Drive = 0.95,
     method: Annotated[
-        str | None, _id("Conversion method; by default Barbarelli, or Sharma above ns 40.", "NAME")
+        str | None,
+        _option("NAME", "Conversion method; by default Barbarelli, or Sharma above ns 40."),
     ] = None,
     price: Price = None,
     unit_cost: Annotated[float | None, number("Of a unit with no catalogue price.", 0)] = None,
     works_cost: Annotated[float | None, number("Of all but the units.", 0)] = None,
     upkeep: Annotated[float, number("Cost of upkeep a year.", 0)] = 0,
-    report: Annotated[Path | None, _file("Write a report with charts.", "FILE.html")] = None,
-    out: Annotated[Path | None, _file("Write the model with the unit in it.", "FILE.inp")] = None,
+    report: Annotated[Path | None, _option("FILE.html", "Write a report with charts.")] = None,
+    out: Annotated[Path | None, _option("FILE.inp", "Write the model with the unit in it.")] = None,
     model_file: ModelOption = None,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,

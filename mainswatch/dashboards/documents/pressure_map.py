@@ -23,7 +23,7 @@ def survey_map(survey: Survey) -> Figure:
     ):
         if len(nodes := np.flatnonzero(chosen)):
             style = {"color": colour, "marker": marker, "s": size * (1 if marker == "o" else 2)}
-            draw_nodes(axes, network, nodes, label=f"{label}: {len(nodes)}", **style)
+            draw_nodes(axes, network, nodes, (), label=f"{label}: {len(nodes)}", **style)
     names = [row["critical_node"] for row in survey.zone_rows() if row["critical_node"]]
     ring = {"s": 160, "facecolors": "none", "edgecolors": palette.INK, "label": "Critical point"}
     draw_nodes(axes, network, [network.node(name) for name in names], names, **ring)

@@ -42,7 +42,7 @@ def node_rows(rules: ModelRules, store: Store, period: Period) -> list[Row]:
     note = None if is_driven else "By the model's own patterns."
     return [
         _row(rules, node, rule, totals[rule], period, note)
-        for node in np.flatnonzero(limits.supplies)
+        for node in np.flatnonzero(limits.supplies).tolist()
         for rule in RULES
     ]
 

@@ -52,7 +52,7 @@ class Survey:
     def zone_rows(self) -> list[Row]:
         """Each zone that has demand nodes; the zone None holds the nodes that are in none."""
         nodes: dict[str | None, list[int]] = {}
-        for node in np.flatnonzero(self._limits.supplies):
+        for node in np.flatnonzero(self._limits.supplies).tolist():
             nodes.setdefault(self.model.zones[node], []).append(node)
         pipes: dict[str | None, list[Row]] = {}
         for pipe in self._pipes:

@@ -24,6 +24,7 @@ from mainswatch.store import Store
 _LEAP_YEAR_HOURS = 8784
 _LARGEST = 1e6
 _LEAST_TEST_POINTS = 3
+_SLOWEST_RPM = 100
 
 
 def read_points(path: Path, head_m: float | None) -> Points:
@@ -62,7 +63,7 @@ def read_catalogue(path: Path, curves: Path | None) -> list[Pump]:
     required = ("name", "flow_lps", "head_m", "efficiency", "speed_rpm")
     pumps: dict[str, Pump] = {}
     for record in read_records(path, required, ("price", "turbine_efficiency")):
-        name = record.text("name")
+        name = _name(record)
         if name in pumps:
             record.refuse("name", f"'{name}' is listed twice.")
         pumps[name] = Pump(
@@ -70,13 +71,13 @@ def read_catalogue(path: Path, curves: Path | None) -> list[Pump]:
             _positive(record, "flow_lps"),
             _positive(record, "head_m"),
             _efficiency(record, "efficiency"),
-            _positive(record, "speed_rpm"),
+            _speed(record),
             _amount(record, "price", most=1e12) if record.has("price") else None,
             _efficiency(record, "turbine_efficiency") if record.has("turbine_efficiency") else None,
         )
     tests = defaultdict(list)
     for record in read_records(curves, required[:4]) if curves else ():
-        if (name := record.text("name")) not in pumps:
+        if (name := _name(record)) not in pumps:
             record.refuse("name", f"{path} has no pump '{name}'.{suggestion(name, pumps)}")
         tests[name].append(record)
     return [
@@ -109,6 +110,16 @@ def _yearly_hours(records: list[Record]) -> np.ndarray:
             return np.array([_amount(record, column) * times_a_year for record in records])
     is_one_day = len(records) <= 24 and all(record.has("hour") for record in records)
     return np.full(len(records), 365.0 if is_one_day else HOURS_PER_YEAR / len(records))
+
+
+def _name(record: Record) -> str:
+    return " ".join(record.text("name").split())
+
+
+def _speed(record: Record) -> float:
+    if (rpm := _amount(record, "speed_rpm")) < _SLOWEST_RPM:
+        record.refuse("speed_rpm", f"no pump runs at {rpm:g} rpm. Leave out any thousands mark.")
+    return rpm
 
 
 def _amount(record: Record, column: str, most: float = _LARGEST) -> float:

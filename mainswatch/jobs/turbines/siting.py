@@ -12,7 +12,7 @@ from mainswatch.models.turbine.design import Brief, design
 from mainswatch.models.turbine.placement import Placement, points_at
 from mainswatch.store.records import Row
 
-REDUCING_VALVES = ("prv", "pbv")
+_REDUCING_VALVES = ("prv", "pbv")
 # What a valve that stands open, or shut, seems to waste through rounding.
 _NOTHING_KWH = 0.01
 
@@ -21,7 +21,7 @@ def valve_rows(source: ModelSource, brief: Brief, price_kwh: float | None) -> li
     """Each pressure-reducing valve, with what it wastes a year and what a unit could recover."""
     network, run = load_network(source), run_cycle(source)
     rows: list[Row] = []
-    for link in np.flatnonzero(np.isin(network.link_kinds, REDUCING_VALVES)):
+    for link in np.flatnonzero(np.isin(network.link_kinds, _REDUCING_VALVES)).tolist():
         points = points_at(network, run, link)
         found = design(points, brief) if points.hydraulic_kwh > _NOTHING_KWH else None
         yearly_kwh = found.chosen.yearly_kwh if found else 0.0

@@ -42,7 +42,7 @@ class Envelope:
     @classmethod
     def of(cls, run: Run, junctions: int) -> "Envelope":
         pressures_m = run.pressures_m[:, :junctions]
-        cut_off = run.cut_off[run.converged, :junctions].any(axis=0)
+        cut_off = np.logical_or.reduce(run.cut_off[run.converged, :junctions])
         return cls(np.fmin.reduce(pressures_m), np.fmax.reduce(pressures_m), cut_off)
 
     def is_low(self, limits: NodeLimits) -> Mask:

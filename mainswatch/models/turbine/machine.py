@@ -22,8 +22,8 @@ class Shape(NamedTuple):
 def _usual_shape() -> Shape:
     """Derakhshan and Nourbakhsh (2008). It makes no power below 0.38 of the best flow."""
     q = np.linspace(0.4, 1.6, 61)
-    head = np.polyval([1.0283, -0.5468, 0.5314], q)
-    return Shape(q, head, np.polyval([-0.3092, 2.1472, -0.8865, 0.0452], q))
+    head = 1.0283 * q**2 - 0.5468 * q + 0.5314
+    return Shape(q, head, -0.3092 * q**3 + 2.1472 * q**2 - 0.8865 * q + 0.0452)
 
 
 USUAL_SHAPE = _usual_shape()

@@ -32,7 +32,7 @@ class Points:
         by_flow = _classes(flow_lps, hours, _FLOW_CLASSES)
         labels = by_flow * (2 * _HEAD_CLASSES + 2) + _classes(head_m, hours, _HEAD_CLASSES)
         cells = np.unique(labels, return_inverse=True)[1]
-        total = np.bincount(cells, hours)
+        total = np.bincount(cells, hours).astype(float)
         flow_lps, head_m = (np.bincount(cells, hours * v) / total for v in (flow_lps, head_m))
         return cls(flow_lps, head_m, total)
 

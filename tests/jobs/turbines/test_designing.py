@@ -136,6 +136,7 @@ def test_no_pressure_to_spare(tmp_path, cli):
         ("flow_lps,head_m\n0,20", ("--points", "f.csv"), "no energy on offer"),
         ("flow_lps,head_m,hours_per_day\n1,2,25", ("--points", "f.csv"), "more than a year"),
         (HEADER + LARGE * 2, ("--catalogue", "f.csv"), "listed twice"),
+        (HEADER + "a,1,2,70,2.900,", ("--catalogue", "f.csv"), "thousands mark"),
         (HEADER + "a,1,2,170,3000,", ("--catalogue", "f.csv"), "not an efficiency"),
     ],
 )
