@@ -1,10 +1,12 @@
 """`[demand]`: the stochastic demand simulation."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
+from mainswatch.errors import suggestion
 from mainswatch.site.fields import NonNegative, Positive, Section, SettingError
 
 BUILT_IN_PROFILES = ("czech", "dutch")
@@ -45,3 +47,9 @@ class Demand(Section):
         if self.night_percentiles[0] > self.night_percentiles[1]:
             raise SettingError("night_percentiles", "the low end comes first.")
         return self
+
+    def check_references(self, zones: Collection[str]) -> None:
+        for zone in self.zone_profiles:
+            if zone not in zones:
+                message = f"there is no zone '{zone}'.{suggestion(zone, zones)}"
+                raise SettingError(("demand", "zone_profiles", zone), message)

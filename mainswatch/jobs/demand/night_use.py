@@ -4,7 +4,6 @@ from datetime import time
 from functools import lru_cache
 from pathlib import Path
 
-from mainswatch.errors import InputError, suggestion
 from mainswatch.models.demand.night import NightUse, tabulate_night_use
 from mainswatch.models.demand.profile import Profile
 from mainswatch.models.demand.profile_file import load_profile
@@ -25,7 +24,7 @@ def simulated_night_use_m3h(site: Site, zone: str) -> tuple[float, float, float]
         start_s, end_s = _seconds(night.start), _seconds(night.end)
     else:
         start_s, end_s = night.fixed_hour * 3600, night.fixed_hour * 3600 + window_s
-    source = zone_profile_source(site, zone)
+    source = site.demand.zone_profiles.get(zone, site.demand.profile)
     low, high = site.demand.night_percentiles
     table = _table(source, start_s, end_s, window_s, (low, min(max(50.0, low), high), high))
     people = settings.population
@@ -35,15 +34,13 @@ def simulated_night_use_m3h(site: Site, zone: str) -> tuple[float, float, float]
     return low_m3h, typical_m3h, high_m3h
 
 
-def zone_profile_source(site: Site, zone: str) -> str | Path:
-    own = site.demand.zone_profiles
-    if zone in own:
-        return own[zone]
-    for name in own:
-        if name not in site.zones:
-            hint = suggestion(name, site.zones)
-            raise InputError(f"demand.zone_profiles: there is no zone '{name}'.{hint}")
-    return site.demand.profile
+def check_profiles(site: Site) -> str:
+    """Read every profile that the site names, and say which they are."""
+    sources = dict.fromkeys([site.demand.profile, *site.demand.zone_profiles.values()])
+    return ", ".join(
+        f"{Path(source).name}: {load_profile(source).household_size:.1f} people a household"
+        for source in sources
+    )
 
 
 @lru_cache(maxsize=256)

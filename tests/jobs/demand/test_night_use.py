@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mainswatch.errors import InputError
-from mainswatch.jobs.demand.night_use import simulated_night_use_m3h
+from mainswatch.jobs.demand.night_use import check_profiles, simulated_night_use_m3h
 from mainswatch.models.demand.profile_file import load_profile
 from mainswatch.models.demand.simulation import (
     Connections,
@@ -10,6 +10,8 @@ from mainswatch.models.demand.simulation import (
     simulate_demand,
     week_from_monday,
 )
+from mainswatch.site.demand import Demand
+from mainswatch.site.fields import SettingError
 from tests.support.sites import HRADEK, write_site
 
 OTHER = '[zones.other]\ninflows = ["tank-out"]\n'
@@ -46,7 +48,14 @@ def test_a_zone_may_have_its_own_profile_and_hour(tmp_path):
     assert simulated_night_use_m3h(site, "other")[1] == pytest.approx(asleep_m3h, rel=0.25)
 
 
-def test_a_profile_for_an_unknown_zone_is_refused(tmp_path):
-    site = write_site(tmp_path, f'{HRADEK}[demand.zone_profiles]\nhradec = "dutch"')
-    with pytest.raises(InputError, match="no zone 'hradec'. Did you mean 'hradek'"):
-        simulated_night_use_m3h(site, "hradek")
+def test_a_profile_for_an_unknown_zone_is_refused():
+    with pytest.raises(SettingError, match="no zone 'hradec'. Did you mean 'hradek'"):
+        Demand(zone_profiles={"hradec": "dutch"}).check_references(["hradek"])
+
+
+def test_checking_reads_every_profile(tmp_path):
+    site = write_site(tmp_path, f'{HRADEK}[demand.zone_profiles]\nhradek = "own.toml"')
+    with pytest.raises(InputError, match="no demand profile .*own.toml"):
+        check_profiles(site)
+    (tmp_path / "own.toml").write_text('based_on = "dutch"')
+    assert check_profiles(site).endswith("own.toml: 2.3 people a household")
