@@ -116,6 +116,12 @@ class Alarms:
         condition = "(cleared IS NULL OR cleared >= ?1 OR shelved_until >= ?1)"
         return self._filtered(condition, [to_ns(moment)], [kind], subject)
 
+    def last_cleared(self, since: datetime, count: int) -> list[Alarm]:
+        """Unlike the other lists, the latest to be cleared first."""
+        sql = "SELECT * FROM alarm WHERE cleared >= ? AND merged_into IS NULL ORDER BY cleared DESC"
+        rows = self._state.query(_SCHEMA, f"{sql} LIMIT ?", [to_ns(since), count])
+        return [_alarm(row) for row in rows]
+
     def count_unanswered(self, now: datetime) -> int:
         """How many are open, and neither acknowledged nor shelved."""
         sql = (

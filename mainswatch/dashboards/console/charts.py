@@ -53,6 +53,7 @@ class Chart:
     shapes: Sequence[Shape]
     tips: Sequence[str]
     """What the pointer or the arrow keys read out, at even steps from left to right."""
+    limits: Sequence[Tick] = ()
 
 
 class _Scale:
@@ -106,7 +107,6 @@ def line_chart(
     shapes = []
     if band and (area := _area(x, scale.y(band[0]), scale.y(band[1]))):
         shapes.append(Shape("band", area, "expected"))
-    shapes += [Shape("limit", f"M0 {scale.y(at):.0f}H{_SIZE}", label) for label, at in limits]
     shapes += [Shape(f"line {c.style}", _line(x, scale.y(c.values)), c.label) for c in curves]
     tips = [
         f"{clock(from_ns(edge_ns), calendar)}: "
@@ -115,7 +115,8 @@ def line_chart(
         for n, edge_ns in enumerate(edges_ns[:-1].tolist())
     ]
     period = Period(from_ns(edges_ns[0]), from_ns(edges_ns[-1]))
-    return Chart(unit, list(_time_ticks(calendar, period)), scale.ticks(), shapes, tips)
+    lines = [Tick(100 * float(scale.y(value)) / _SIZE, label) for label, value in limits]
+    return Chart(unit, list(_time_ticks(calendar, period)), scale.ticks(), shapes, tips, lines)
 
 
 def bar_chart(bars: Sequence[Bar], unit: str) -> Chart | None:

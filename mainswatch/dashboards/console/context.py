@@ -118,11 +118,19 @@ def _templates(site: Site) -> Environment:
         full_message=wording.full_message,
         money=lambda value: wording.money(value, site.economics.currency),
         percent=lambda share: wording.UNKNOWN if share is None else f"{share * 100:.0f} %",
-        clock=lambda moment: wording.clock(moment, site.calendar) if moment else wording.UNKNOWN,
+        clock=lambda moment: _clock(site, moment),
         local=site.calendar.local,
         span=_span,
     )
     return jinja
+
+
+def _clock(site: Site, moment: datetime) -> str:
+    """With the year, unless it is this one."""
+    local = site.calendar.local(moment)
+    if local.year == site.calendar.local(datetime.now(UTC)).year:
+        return wording.clock(moment, site.calendar)
+    return f"{wording.day_name(local)} {local:%Y %H:%M}"
 
 
 def _span(length: timedelta) -> str:

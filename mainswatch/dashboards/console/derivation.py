@@ -27,7 +27,7 @@ def derivation(site: Site, night: Row) -> Iterator[Step]:
 
     yield Step("Minimum night flow", f"{flow('mnf_m3h')} m³/h", _measurement(zone, settings, night))
     if night["night_use_m3h"] is not None:
-        households = f"{flow('households_m3h')} from simulated households"
+        households = f"{flow('households_m3h')} for households, by the demand simulation"
         if settings.households == "rule":
             households = (
                 f"{zone.population:,} people × {settings.active_share * 100:g} % active "

@@ -15,7 +15,6 @@ from mainswatch.dashboards.console.pages.login import TOO_MANY_GUESSES, client_o
 
 # Probes and scrapers come with any host name and no password.
 _UNGUARDED = ("/healthz", "/metrics")
-_SAFE_METHODS = ("GET", "HEAD")
 _LARGEST_FORM_BYTES = 64_000
 _HEADERS = {
     "Content-Security-Policy": (
@@ -49,6 +48,8 @@ class Guard:
                     headers.setdefault(name, value)
             await send(message)
 
+        if scope["method"] == "HEAD":  # the server itself leaves out the body
+            scope = {**scope, "method": "GET"}
         request = Request(scope)
         answer = self._refusal(request) or self._app
         return await answer(scope, self._limited(request, receive), send_with_headers)
@@ -58,7 +59,7 @@ class Guard:
             return PlainTextResponse(
                 "This host name is not known here. Add it to console.hosts in the site file.", 400
             )
-        is_change = request.method not in _SAFE_METHODS
+        is_change = request.method != "GET"
         if is_change and not self._is_own_origin(request):
             return PlainTextResponse("Refused: the request came from another web site.", 403)
         path = request.scope["path"]

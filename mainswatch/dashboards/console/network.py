@@ -3,6 +3,7 @@
 import numpy as np
 
 from mainswatch.alerts.wording import kind_name
+from mainswatch.analytics.signal import Values
 from mainswatch.dashboards.console.context import Context
 from mainswatch.store.alarms import Alarm
 from mainswatch.store.records import Row
@@ -51,7 +52,8 @@ def _drawing(context: Context) -> Row:
     # Imported here, so that a site without a model never loads the engine.
     from mainswatch.jobs.replay.inputs import open_model
 
-    network = open_model(context.site).network
+    model = open_model(context.site)
+    network = model.network
     if not network.has_map:
         return {"links": [], "link_ids": []}
     origin = np.nanmin(network.coordinates, axis=0)
@@ -78,12 +80,22 @@ def _drawing(context: Context) -> Row:
         "y": [None if np.isnan(y) else round(y) for y in nodes[:, 1].tolist()],
         "link_ids": [network.link_ids[n] for n in paths],
         "links": [path.round().astype(int).ravel().tolist() for path in paths.values()],
+        "zones": [
+            _zone_label(zone, places)
+            for zone, members in model.layout.zones.items()
+            if len(places := nodes[members][~np.isnan(nodes[members, 0])])
+        ],
         "marks": [
             {"id": name, "is_sensor": is_sensor, "x": round(place[0]), "y": round(place[1])}
             for name, is_sensor, place in marks
             if not np.isnan(place).any()
         ],
     }
+
+
+def _zone_label(zone: str, places: Values) -> Row:
+    x, y = np.median(places, axis=0).tolist()
+    return {"id": zone, "x": round(x), "y": round(y), "width": round(np.ptp(places[:, 0]).item())}
 
 
 def _node_rows(context: Context) -> list[Row]:

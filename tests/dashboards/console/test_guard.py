@@ -120,6 +120,6 @@ def test_a_large_upload_is_refused_even_if_it_states_no_length(console):
 
 
 def test_pages_allow_only_their_own_scripts(console):
-    policy = console().get("/").headers["Content-Security-Policy"]
+    policy = console().head("/").raise_for_status().headers["Content-Security-Policy"]
     assert "script-src 'self';" in policy
     assert "unsafe" not in policy

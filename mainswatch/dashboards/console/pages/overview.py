@@ -19,6 +19,8 @@ from mainswatch.store.records import Row
 router = APIRouter()
 
 _ATTENTION_SHOWN = 6
+_ENDED_SHOWN = 3
+_ENDED_WITHIN = timedelta(days=7)
 # An older value is not shown as the present one.
 _RECENT = timedelta(minutes=90)
 
@@ -43,6 +45,7 @@ def overview(request: Request, context: Here) -> Response:
         nights=nights,
         table=table,
         alarms=unanswered_first[:_ATTENTION_SHOWN],
+        ended=context.alarms.last_cleared(now - _ENDED_WITHIN, _ENDED_SHOWN),
         alarm_count=len(alarms),
         urgent_count=sum(alarm.severity == "critical" for alarm in alarms),
         remarks=remarks[: max(_ATTENTION_SHOWN - len(alarms), 0)],

@@ -37,7 +37,7 @@
   const screenX = (x) => (x - view.x) * view.scale + width / 2;
   const screenY = (y) => (view.y - y) * view.scale + height / 2;
   const isInView = (x, y) => x > -20 && y > -20 && x < width + 20 && y < height + 20;
-  const wholeScale = () => Math.min((width - 5 * rem) / (network.width || 1), (height - 3 * rem) / (network.height || 1));
+  const wholeScale = () => Math.min((width - 5 * rem) / (network.width || 1), (height - 4 * rem) / (network.height || 1));
 
   function trace(points) {
     let [left, right, top, bottom] = [Infinity, -Infinity, Infinity, -Infinity];
@@ -72,7 +72,7 @@
 
   /** Verdicts are one letter a node: ok, low, high, cut off, or "-" for none. */
   function drawNodes(spacing) {
-    const size = Math.min(Math.max(spacing / 9, 0.8), rem / 5);
+    const size = Math.min(Math.max(spacing / 7, 0.8), rem / 5);
     for (const [letters, colour, corners] of [["o", colours.ok], ["h", colours.warning, UP], ["lc", colours.critical, DOWN]]) {
       pen.fillStyle = colour;
       for (let n = 0; n < state.verdicts.length; n++) {
@@ -96,10 +96,12 @@
   function drawLabels(labels) {
     const taken = [];
     Object.assign(pen, { strokeStyle: colours.card, lineWidth: 4, lineJoin: "round" });
-    for (const { text, x, y, colour, isBold } of labels.slice(0, 200)) {
-      pen.font = `${isBold ? "bold " : ""}${(isBold ? 0.9 : 0.75) * rem}px ${colours.font}`;
+    for (const { text, x, y, colour, isBold, isZone } of labels.slice(0, 200)) {
+      const style = isBold ? "bold" : isZone ? "italic" : "";
+      pen.font = `${style} ${(style ? 1 : 0.75) * rem}px ${colours.font}`;
       const length = pen.measureText(text).width;
-      const left = x + 0.7 * rem + length > width ? x - 0.7 * rem - length : x + 0.7 * rem;
+      const beside = x + 0.7 * rem + length > width ? x - 0.7 * rem - length : x + 0.7 * rem;
+      const left = isZone ? x - length / 2 : beside;
       if (taken.some((box) => Math.abs(box.y - y) < rem && left < box.right && box.left < left + length)) continue;
       taken.push({ y, left, right: left + length });
       pen.fillStyle = colour;
@@ -114,6 +116,11 @@
       const [x, y] = [screenX((best[0] + best.at(-2)) / 2), screenY((best[1] + best.at(-1)) / 2)];
       return { text: label, x: x + rem / 2, y: y - rem / 2, colour: colours.ink, isBold: true };
     });
+    for (const zone of network.zones) {
+      const [x, y] = [screenX(zone.x), screenY(zone.y)];
+      const isLegible = zone.width * view.scale > 4 * rem && isInView(x, y);
+      if (isLegible) labels.push({ text: zone.id, x, y, colour: colours.ink, isZone: true });
+    }
     const size = rem * (network.marks.length > 300 ? 0.22 : 0.42);
     for (const mark of network.marks) {
       const [x, y] = [screenX(mark.x), screenY(mark.y)];
@@ -140,7 +147,7 @@
     }
     // Hairlines are drawn many times faster than wider ones, which matters in a city.
     const spacing = network.spacing * view.scale;
-    strokeLinks(network.links, colours.pipe, spacing < 14 ? 1 / devicePixelRatio : 1.6);
+    strokeLinks(network.links, colours.pipe, spacing < 14 && network.nodes.length >= LARGE_NETWORK ? 1 / devicePixelRatio : rem / 9);
     drawNodes(spacing);
     drawMarks();
     placeRing();
