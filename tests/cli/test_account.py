@@ -186,3 +186,9 @@ def test_daily_readings_give_a_balance_but_no_hourly_profile(cli, tmp_path):
     (row,) = cli("balance", "--period", "2026-02", "--billed-m3", 3000, "--format", "json").json
     assert (row["input_m3"], row["night_ili"]) == (pytest.approx(1.5 * 86.4 * 28), None)
     assert cli("profile", "--format", "json").json == []
+
+
+def test_the_profile_page_does_not_replace_the_site_file(cli, february, tmp_path):
+    before = (tmp_path / "site.toml").read_bytes()
+    assert cli("profile", "--report", "site.toml").code == 2
+    assert (tmp_path / "site.toml").read_bytes() == before

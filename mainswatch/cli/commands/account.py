@@ -16,6 +16,7 @@ from mainswatch.cli.options import (
     opened,
 )
 from mainswatch.cli.output import note, print_object, print_rows
+from mainswatch.cli.planning import check_output
 from mainswatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -162,6 +163,7 @@ def profile(
     """
     from mainswatch.jobs.account.profile import measured_days, profile_rows
 
+    check_output("--report", report, ".html")
     with opened(site_file) as (site, store):
         period = site.calendar.period(start, end)
         days = {name: measured_days(site, store, name, period) for name in site.zone_ids(zone)}
