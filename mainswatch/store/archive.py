@@ -93,6 +93,7 @@ class ArchiveReader:
     def pieces(self) -> Iterator[Piece]:
         tables = result_tables()
         names = [f"{top}/{path}" for top in ("results", "readings") for path in self.files(top)]
+        names = [name for name in names if name.endswith(".json")]
         for done, name in enumerate(names, start=1):
             content, share = json.loads(self._zip.read(name)), done / len(names)
             if name.startswith("readings/"):
@@ -123,7 +124,21 @@ def reading_archive(path: Path) -> Iterator[ArchiveReader]:
                 f"{path} holds results of a newer Mainswatch ({', '.join(sorted(unknown))}). "
                 "Upgrade Mainswatch. Nothing was changed."
             )
-        yield ArchiveReader(archive)
+        reader = ArchiveReader(archive)
+        if not _holds(reader, manifest["counts"]):
+            raise InputError(f"{path} is damaged: it does not hold what its manifest lists.")
+        yield reader
+
+
+def _holds(reader: ArchiveReader, counts: dict[str, int]) -> bool:
+    """Checksums cannot tell that a member was lost or edited when the archive was repacked."""
+    found: Counter[str] = Counter()
+    try:
+        for piece in reader.pieces():
+            found[piece.table.name] += piece.size
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
+        return False
+    return found == Counter(counts)
 
 
 def _stays_inside(name: str) -> bool:

@@ -1,3 +1,4 @@
+import io
 import json
 import zipfile
 
@@ -84,7 +85,7 @@ def test_nothing_is_overwritten_unasked(cli, tmp_path):
     assert list(site.data_dir.glob("replaced-*/state.sqlite"))
 
 
-@pytest.mark.parametrize("damage", ["cut", "flipped", "newer", "escaping"])
+@pytest.mark.parametrize("damage", ["cut", "flipped", "newer", "escaping", "lost", "edited"])
 def test_a_bad_backup_changes_nothing(cli, tmp_path, damage):
     in_use(cli, tmp_path / "old")
     cli("backup", "b.zip", "--site", "old/site.toml")
@@ -98,6 +99,13 @@ def test_a_bad_backup_changes_nothing(cli, tmp_path, damage):
     elif damage == "newer":
         with zipfile.ZipFile(path, "w") as archive:
             archive.writestr("manifest.json", json.dumps({"format": 2, "counts": {}}))
+    elif damage in ("lost", "edited"):
+        with zipfile.ZipFile(io.BytesIO(whole)) as old, zipfile.ZipFile(path, "w") as archive:
+            for name in old.namelist():
+                if not name.startswith("readings/"):
+                    archive.writestr(name, old.read(name))
+                elif damage == "edited":
+                    archive.writestr(name, old.read(name)[:-3])
     else:
         with zipfile.ZipFile(path, "a") as archive:
             archive.writestr("site/../outside", "")
