@@ -158,11 +158,23 @@ class Calendar:
     def period(
         self, start: str | None, end: str | None, places: tuple[str, str] = ("--from", "--to")
     ) -> Period:
-        """The period that a user asked for. A date at the end is included; None is open."""
-        period = Period(
-            EPOCH if start is None else self.parse(start, places[0]),
-            END_OF_TIME if end is None else self.parse(end, places[1], end_of_day=True),
-        )
+        """The period that a user asked for. A date at the end is included.
+
+        None is open, and so are the dates that scripts give for that, such as 9999-12-31.
+        """
+        first, last = EPOCH, END_OF_TIME
+        if start is not None and _year(start) not in range(EPOCH.year):
+            first = max(first, self.parse(start, places[0]))
+        if end is not None and (_year(end) or 0) < END_OF_TIME.year:
+            last = self.parse(end, places[1], end_of_day=True)
+        period = Period(first, last)
         if period.end < period.start or (period.end == period.start and start != end):
             raise InputError(f"{places[1]} ({end}) is not after {places[0]} ({start}).")
         return period
+
+
+def _year(text: str) -> int | None:
+    try:
+        return datetime.fromisoformat(text.strip()).year
+    except ValueError:
+        return None

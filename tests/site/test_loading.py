@@ -74,6 +74,8 @@ def test_the_calendar_is_local(tmp_path):
     assert calendar.is_rest_day(date(2026, 10, 28)) and not calendar.is_rest_day(date(2026, 10, 27))
     assert calendar.period("2026-03-01", "2026-03-01").end == local("2026-03-02")
     assert calendar.period(None, "2026-03-01T02:15Z").end == local("2026-03-01T03:15")
+    for start in ("1900-01-01", "1970-01-01"):
+        assert calendar.period(start, "9999-12-31") == calendar.period(None, None)
     with pytest.raises(InputError, match="--to .* is not after --from"):
         calendar.period("2026-03-02", "2026-03-01")
     with pytest.raises(InputError, match="--from: '1.3.2026' is not a date"):
