@@ -71,4 +71,27 @@ def _free_id(name: str, taken: Collection[str]) -> str:
 
 
 def _from_model(path: Path) -> Draft:
-    raise NotImplementedError
+    from mainswatch.models.engine import read_model
+    from mainswatch.models.review.drafting import draft_site
+
+    found, districts = draft_site(read_model(path))
+    sensors: dict[str, Entry] = {}
+    ids = {}
+    for sensor in found:
+        ids[sensor] = _free_id(sensor.element, sensors)
+        remarks = [f"'{ids[sensor]}' is proposed because {sensor.reason}; keep it if it exists."]
+        keys = {"kind": sensor.kind, "element": sensor.element}
+        sensors[ids[sensor]] = Entry(keys, remarks if sensor.reason else [])
+    zones: dict[str, Entry] = {}
+    for number, zone in enumerate(districts, start=1):
+        known = {
+            "inflows": [ids[meter] for meter in zone.inflows],
+            "outflows": [ids[meter] for meter in zone.outflows],
+            "tanks": [{"level": ids[level], "area_m2": round(m2, 2)} for level, m2 in zone.tanks],
+            "mains_km": round(zone.mains_km, 3),
+            "average_pressure_m": round(max(zone.average_pressure_m or 0, 0), 1),
+            "loggers": [ids[logger] for logger in zone.loggers],
+        }
+        name = _free_id(zone.name or f"zone-{number}", zones)
+        zones[name] = Entry({key: value for key, value in known.items() if value})
+    return sensors, zones

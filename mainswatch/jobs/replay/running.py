@@ -65,7 +65,7 @@ def replay_period(
     checkpoints: Checkpoints | None = None,
 ) -> Iterator[Replayed]:
     """In time order. Weeks without a reading are left out."""
-    pieces = _weeks(model, store, period)
+    pieces = recorded_weeks(model, store, period)
     steps = sum(piece.end_ns - piece.start_ns for piece in pieces) // model.step_ns
     work = steps * (len(model.network.node_ids) + _STEP_OVERHEAD_NODES)
     # One week is one task, so a cluster is of no use to it.
@@ -73,7 +73,7 @@ def replay_period(
     waiting: deque[Future[Replayed]] = deque()
     with crash_reported(), open_executor(site, heavy=bool(site) and work > _HEAVY) as executor:
         for piece in pieces:
-            if task := _task(model, store, piece, now, checkpoints):
+            if task := week_task(model, store, piece, now, checkpoints):
                 waiting.append(executor.submit(replay_boundary, model.source, model.layout, *task))
             while waiting and (waiting[0].done() or len(waiting) > _WEEKS_IN_FLIGHT):
                 yield waiting.popleft().result()
@@ -92,7 +92,7 @@ def crash_reported() -> Iterator[None]:
         ) from None
 
 
-def _weeks(model: SiteModel, store: Store, period: Period) -> list[Period]:
+def recorded_weeks(model: SiteModel, store: Store, period: Period) -> list[Period]:
     step = model.settings.step
     recorded = recorded_period(store, model.sensors, period.widened(12 * step, step))
     if recorded is None:
@@ -106,7 +106,7 @@ def _weeks(model: SiteModel, store: Store, period: Period) -> list[Period]:
     return pieces
 
 
-def _task(
+def week_task(
     model: SiteModel, store: Store, piece: Period, now: datetime, checkpoints: Checkpoints | None
 ) -> tuple[Boundary, State | None, int] | None:
     boundary = load_boundary(model, store, piece, now).worth_solving()

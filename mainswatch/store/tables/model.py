@@ -88,7 +88,7 @@ MODEL_OUTLOOK = Table(
     fields={"value_m": float, "limit_m": float, "node": str},
 )
 
-# The best pipes for a leak alarm, at the time when the leak began; refined as readings come.
+# The best pipes for a leak alarm, at the time when it was raised; refined as readings come.
 # `rank` has two digits, so that it sorts.
 LEAK_CANDIDATE = Table(
     "leak_candidate",

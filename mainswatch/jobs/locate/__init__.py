@@ -1,0 +1,1 @@
+"""Leak location, on request and on each leak alarm."""

@@ -1,0 +1,149 @@
+"""What a leak did to the residuals, gathered into a few kinds of operating condition."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mainswatch.models.engine import Engine
+from mainswatch.models.engine.toolkit import Floats, Indices, Mask
+from mainswatch.models.replay.boundary import Boundary
+from mainswatch.models.replay.layout import Layout, Point
+from mainswatch.models.replay.stepping import Replay, Step
+from mainswatch.site.calendar import DAY_NS
+
+_CONDITIONS = 8
+_LEAST_STEPS_BEFORE = 12
+_LEAST_COVERAGE = 0.05
+_RIDGE = 1e-3
+
+
+class Condition(NamedTuple):
+    """Steps with a like inflow and the same pumps running, and the one that stands for them."""
+
+    members: Mask
+    row: int
+    step: Step
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Tables have a row for each usable step and a column for each sensor."""
+
+    sensors: list[Point]
+    times_ns: np.ndarray
+    is_after: Mask
+    inflows_lps: Floats
+    expected: Floats
+    """Measured less modelled, as the time before the leak leads one to expect at that inflow."""
+    surprises: Floats
+    """Measured less modelled less expected; NaN without a new reading."""
+    conditions: list[Condition]
+
+    @property
+    def days(self) -> Indices:
+        """Whole days since the leak began; negative before it."""
+        return (self.times_ns - self.times_ns[self.is_after][0]) // DAY_NS
+
+    def means(self, table: Floats, steps: Mask) -> tuple[Floats, Floats]:
+        """The mean and the count of readings in `steps`, a row for each condition."""
+        chosen = np.array([c.members & steps for c in self.conditions], float)
+        counts = chosen @ ~np.isnan(table)
+        return chosen @ np.nan_to_num(table) / np.maximum(counts, 1), counts
+
+
+def usable_steps(layout: Layout, boundary: Boundary, zone: str) -> Mask:
+    """Those with news and a measured inflow."""
+    return boundary.has_news & ~np.isnan(boundary.inflows_lps[:, list(layout.zones).index(zone)])
+
+
+def _witnesses(engine: Engine, layout: Layout, zone: str) -> list[int]:
+    """The zone's loggers, then the meters that touch it, as positions in the layout's points."""
+    inside = np.isin(np.arange(len(layout.owners)), layout.zones[zone])
+    loggers = [n for n in layout.loggers if inside[layout.points[n].index]]
+    meters = [
+        n
+        for n, point in enumerate(layout.points)
+        if point.quantity == "flow" and inside[engine.network.ends[point.index]].any()
+    ]
+    return loggers + meters
+
+
+def gather(
+    engine: Engine, layout: Layout, boundary: Boundary, zone: str, since_ns: int
+) -> Evidence | None:
+    """None if no logger has enough readings both before and after `since_ns`."""
+    usable = usable_steps(layout, boundary, zone)
+    drivers = _drivers(layout, boundary, zone)[usable]
+    labels, typical = _cluster(drivers, boundary.times_ns[usable] >= since_ns)
+    wanted = {int(n): label for label, n in enumerate(np.flatnonzero(usable)[typical])}
+    replay, modelled, kept = Replay(engine, layout), [], {}
+    for n, step in enumerate(replay.steps(boundary)):
+        modelled.append(replay.modelled(step.solved))
+        if n in wanted and step.solved.converged:
+            kept[wanted[n]] = step
+    residuals = np.where(boundary.is_new, boundary.readings - np.array(modelled), np.nan)[usable]
+    is_after = boundary.times_ns[usable] >= since_ns
+    columns = [n for n in _witnesses(engine, layout, zone) if _covers(residuals[:, n], is_after)]
+    if not kept or not any(layout.points[n].is_logger for n in columns):
+        return None
+    expected = _expected(residuals[:, columns], drivers, is_after)
+    return Evidence(
+        [layout.points[n] for n in columns],
+        boundary.times_ns[usable],
+        is_after,
+        boundary.inflows_lps[usable, list(layout.zones).index(zone)],
+        expected,
+        residuals[:, columns] - expected,
+        [
+            Condition(labels == label, int(typical[label]), step)
+            for label, step in sorted(kept.items())
+        ],
+    )
+
+
+def _covers(residuals: Floats, is_after: Mask) -> bool:
+    known = ~np.isnan(residuals)
+    enough_before = max(_LEAST_STEPS_BEFORE, _LEAST_COVERAGE * (~is_after).sum())
+    return bool(known[~is_after].sum() >= enough_before and known[is_after].any())
+
+
+def _drivers(layout: Layout, boundary: Boundary, zone: str) -> Floats:
+    """What the model's error depends on: relative inflow, then the state of each switched link."""
+    inflows = boundary.inflows_lps[:, list(layout.zones).index(zone)]
+    columns = [inflows / max(np.nanmean(inflows), 1e-9)]
+    for n, point in enumerate(layout.points):
+        if point.running_above is not None and point.zone in (zone, None):
+            is_on = np.abs(boundary.readings[:, n]) > point.running_above
+            if 0.02 < is_on.mean() < 0.98:
+                columns.append(is_on.astype(float))
+    return np.column_stack(columns)
+
+
+def _cluster(drivers: Floats, is_after: Mask) -> tuple[Indices, Indices]:
+    """A label for each step, and for each label the step nearest to its centre."""
+    scaled = drivers * np.append(1.0, np.full(drivers.shape[1] - 1, 3.0))
+    # Seeds spread evenly over the time after the leak began, in order of state and inflow.
+    after = scaled[is_after][np.lexsort(scaled[is_after].T)]
+    spread = ((np.arange(_CONDITIONS) + 0.5) / _CONDITIONS * len(after)).astype(int)
+    centres = np.unique(after[spread], axis=0)
+    for _ in range(5):
+        labels = ((after[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
+        centres = np.array([after[labels == label].mean(axis=0) for label in np.unique(labels)])
+    distances = ((scaled[:, None] - centres) ** 2).sum(axis=2)
+    typical = np.flatnonzero(is_after)[distances[is_after].argmin(axis=0)]
+    return distances.argmin(axis=1), typical
+
+
+def _expected(residuals: Floats, drivers: Floats, is_after: Mask) -> Floats:
+    """Each sensor's residual regressed on the drivers, over the time before the leak."""
+    inflow, states = drivers[:, :1], drivers[:, 1:]
+    terms = np.hstack([inflow, inflow**2, states, states * inflow])
+    expected = np.empty(residuals.shape)
+    for n, column in enumerate(residuals.T):
+        taught = ~is_after & ~np.isnan(column)
+        centred, level = terms - terms[taught].mean(axis=0), column[taught].mean()
+        normal = centred[taught].T @ centred[taught] + _RIDGE * np.eye(terms.shape[1])
+        slopes = np.linalg.solve(normal, centred[taught].T @ (column[taught] - level))
+        expected[:, n] = level + centred @ slopes
+    return expected

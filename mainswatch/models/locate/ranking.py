@@ -1,0 +1,178 @@
+"""Weighs every pipe of the zone as the place of the leak."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mainswatch.models.engine import Engine, ModelSource, graph
+from mainswatch.models.engine.toolkit import Floats, Indices, Mask
+from mainswatch.models.locate.evidence import Evidence, gather
+from mainswatch.models.locate.noise import Noise, whitener
+from mainswatch.models.locate.response import Response
+from mainswatch.models.locate.tuning import RESISTANCE_ERROR, tune
+from mainswatch.models.replay.boundary import Boundary
+from mainswatch.models.replay.layout import Layout
+from mainswatch.site.calendar import DAY_NS, HOUR_NS
+
+# A pipe's score falls to nothing this far from the leak, along the network.
+REACH_M = 400.0
+_PLACES_ALONG_PIPE = (1 / 6, 1 / 2, 5 / 6)
+_PIPES_SOLVED, _SOLVING_ROUNDS = 30, 3
+# Errors that the noise model does not know of. With this, the area holds simulated leaks at least
+# as often as its confidence says.
+_CAUTION = 2.0
+# The χ² by which a leak must beat no leak before the change counts as seen.
+_SEEN = 20.0
+_MOST_WEIGHED = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Location:
+    """Arrays run over the zone's pipes, the best first."""
+
+    pipes: Indices
+    scores: Floats
+    """1 if the leak is surely on this pipe; 0 if it is surely beyond `REACH_M`."""
+    probabilities: Floats
+    leaks_lps: Floats
+    in_area: Mask
+    loggers: list[str]
+    last_reading_ns: int
+    is_seen: bool
+    """False if the loggers show no change that a leak would explain."""
+    seems_shut: list[int]
+
+
+class _Weighed(NamedTuple):
+    costs: Floats
+    leaks_lps: Floats
+
+
+def locate_leak(
+    source: ModelSource,
+    layout: Layout,
+    boundary: Boundary,
+    zone: str,
+    since_ns: int,
+    confidence: float,
+) -> Location | None:
+    """A task for an executor. None if no logger has readings both before and after `since_ns`."""
+    with Engine(source) as engine:
+        evidence = gather(engine, layout, boundary, zone, since_ns)
+    if evidence is None:
+        return None
+    # A leak's signature is a small difference between two solutions.
+    with Engine(source, accuracy=1e-5) as engine:
+        return weigh_pipes(Response(engine, layout, zone, evidence), evidence, confidence)
+
+
+def weigh_pipes(response: Response, evidence: Evidence, confidence: float) -> Location | None:
+    if not response.network.is_pipe[response.links].any():
+        return None
+    search = _Search(response, evidence)
+    costs, leaks = search.refined()
+    misfit = max(1.0, costs.min() / search.freedom)
+    weights = response.network.lengths_m[search.pipes] * np.exp(
+        (costs.min() - costs) / (2 * _CAUTION * misfit)
+    )
+    probabilities = weights / weights.sum()
+    likeliest = np.argsort(-probabilities)
+    in_area = np.zeros(len(costs), bool)
+    in_area[likeliest[: np.searchsorted(np.cumsum(probabilities[likeliest]), confidence) + 1]] = (
+        True
+    )
+    weighed = likeliest[:_MOST_WEIGHED]
+    distances = graph.link_distances_m(response.network, search.pipes[weighed])[:, search.pipes]
+    scores = probabilities[weighed] @ np.maximum(1 - distances / REACH_M, 0.0)
+    order = np.lexsort((costs, -scores))
+    in_area[order[0]] = True
+    is_logger = [point.is_logger for point in evidence.sensors]
+    return Location(
+        search.pipes[order],
+        scores[order],
+        probabilities[order],
+        leaks[order],
+        in_area[order],
+        [point.sensor for point in evidence.sensors if point.is_logger],
+        int(evidence.times_ns[~np.isnan(evidence.surprises[:, is_logger]).all(axis=1)][-1]),
+        bool(search.cost_of_no_leak() - costs.min() > _SEEN * misfit),
+        sorted(search.shut),
+    )
+
+
+class _Search:
+    """Generalised least squares of the change in residuals on each pipe's leak signature."""
+
+    def __init__(self, response: Response, evidence: Evidence) -> None:
+        self._response = response
+        noise = Noise(evidence, response.slopes(response.steps).per_demand)
+        self._steps, self.shut = tune(response, evidence, noise)
+        self._slopes = response.slopes(self._steps)
+        self._signatures = self._slopes.per_leak.copy()
+        change, counts = evidence.means(evidence.surprises, evidence.is_after)
+        self._change, self.freedom = change.ravel(), int((counts > 0).sum())
+        self._covariance = noise.of_change()
+        self._whiten = whitener(self._covariance)
+        self._rise_lps, self._rise_error_lps = inflow_rise_lps(evidence)
+        self.pipes = response.links[response.network.is_pipe[response.links]]
+        ends = response.network.ends[self.pipes]
+        # Of a pipe that leaves the zone, the end inside stands for both.
+        ends = np.where(np.isin(ends, response.nodes), ends, ends[:, ::-1])
+        self._ends = np.searchsorted(response.nodes, ends)
+
+    def refined(self) -> _Weighed:
+        """Slopes find the neighbourhood; there, leaks of the real size are solved in full."""
+        self._allow_for_resistances(self._weigh())
+        weighed, solved = self._weigh(), set()
+        base = self._response.readings(self._steps)
+        for _ in range(_SOLVING_ROUNDS):
+            best = np.argsort(weighed.costs)[:_PIPES_SOLVED]
+            leak_lps = max(float(weighed.leaks_lps[best[0]]), self._rise_error_lps / 2)
+            for column in sorted(set(self._ends[best].ravel().tolist()) - solved):
+                steps = self._response.with_leak(self._steps, np.array([column]), leak_lps)
+                if all(step.solved.converged for step in steps):
+                    self._signatures[:, column] = (self._response.readings(steps) - base) / leak_lps
+                solved.add(column)
+            weighed = self._weigh()
+        return weighed
+
+    def cost_of_no_leak(self) -> float:
+        return float(((self._whiten @ self._change) ** 2).sum())
+
+    def _allow_for_resistances(self, weighed: _Weighed) -> None:
+        """The pipes that feed the leak have resistances that are known only roughly."""
+        response, best = self._response, weighed.costs.argmin()
+        steps = response.with_leak(self._steps, self._ends[best], float(weighed.leaks_lps[best]))
+        if all(step.solved.converged for step in steps):
+            added_m = response.losses_m(steps) - response.losses_m(self._steps)
+            effects = RESISTANCE_ERROR * self._slopes.per_loss * added_m
+            self._whiten = whitener(self._covariance + effects @ effects.T)
+
+    def _weigh(self) -> _Weighed:
+        change, at_nodes = self._whiten @ self._change, self._whiten @ self._signatures
+        trust = self._rise_error_lps**-2
+        costs, leaks = [], []
+        for along in _PLACES_ALONG_PIPE:
+            signatures = at_nodes[:, self._ends] @ np.array([1 - along, along])
+            weight = (signatures**2).sum(axis=0) + trust
+            leak = np.maximum((change @ signatures + trust * self._rise_lps) / weight, 0.0)
+            left = ((change[:, None] - signatures * leak) ** 2).sum(axis=0)
+            costs.append(left + trust * (leak - self._rise_lps) ** 2 + np.log(weight / trust))
+            leaks.append(leak)
+        best = np.argmin(costs, axis=0), np.arange(len(self.pipes))
+        return _Weighed(np.array(costs)[best], np.array(leaks)[best])
+
+
+def inflow_rise_lps(evidence: Evidence) -> tuple[float, float]:
+    """How much inflow has risen over that at the same hours before, and the error of that."""
+    inflows, before, days = evidence.inflows_lps, ~evidence.is_after, evidence.days
+    hours = evidence.times_ns % DAY_NS // HOUR_NS
+    counts = np.bincount(hours[before], minlength=24)
+    usual = np.bincount(hours[before], inflows[before], 24) / np.maximum(counts, 1)
+    excess = inflows - np.where(counts > 0, usual, inflows[before].mean())[hours]
+    rise = float(excess[evidence.is_after].mean())
+    same_hours = before & np.isin(hours, hours[evidence.is_after])
+    by_day = [excess[same_hours & (days == day)].mean() for day in np.unique(days[same_hours])]
+    wander = 1.3 * np.std(by_day) if len(by_day) >= 3 else 0.2 * inflows.mean()
+    return max(rise, 0.0), float(max(wander, 0.1 * abs(rise), 0.02 * inflows.mean(), 1e-3))

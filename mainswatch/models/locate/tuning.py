@@ -1,0 +1,111 @@
+"""Brings the model nearer to the time before the leak, so that its leak signatures are truer.
+
+A wrongly shut pipe changes which way a leak draws its water, and misleads more than any noise.
+The corrections serve this one search and are not kept.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mainswatch.models.engine import graph
+from mainswatch.models.engine.toolkit import Floats
+from mainswatch.models.locate.evidence import Evidence
+from mainswatch.models.locate.noise import Noise, whitener
+from mainswatch.models.locate.response import Correction, Response
+from mainswatch.models.replay.stepping import Step
+
+# What is believed beforehand, as standard deviations.
+RESISTANCE_ERROR = 0.3
+_OLD_LEAKS_SHARE = 0.05
+_DEMAND_ERROR = 0.1
+_HEIGHT_ERROR_M = 1.0
+_METER_ERROR_FLOORS = 2.0
+
+_RESISTANCE_RANGE = (-1.5, 2.5)
+_MOST_SHUT = 3
+_SHUT_TRIED, _SHUT_FITTED = 40, 5
+# In units of χ²: to be tried as shut, and to be taken as shut.
+_SUSPECT, _PROOF = 4.0, 10.0
+_REFINEMENTS = 2
+
+
+class Tuned(NamedTuple):
+    steps: list[Step]
+    shut: frozenset[int]
+
+
+class _Fit(NamedTuple):
+    """The best correction by the model's slopes at `start`."""
+
+    start: Correction
+    cost: float
+    values: Floats
+    whiten: Floats
+    suspicion: Floats
+    """For each link, the χ² gained by letting its resistance rise freely."""
+
+
+def tune(response: Response, evidence: Evidence, noise: Noise) -> Tuned:
+    problem = _Problem(response, evidence, noise)
+    fit = problem.fit(response.no_correction())
+    if fit is None:
+        return Tuned(response.steps, frozenset())
+    for _ in range(_MOST_SHUT):
+        better = problem.with_one_more_shut(fit)
+        if better is None or better.cost > fit.cost - _PROOF:
+            break
+        fit = better
+    for _ in range(_REFINEMENTS):
+        fit = problem.fit(Correction(fit.values, fit.start.shut)) or fit
+    # Halfway, since full steps overshoot where flows change direction.
+    steps = response.corrected(Correction((fit.start.values + fit.values) / 2, fit.start.shut))
+    return Tuned(steps, fit.start.shut) if steps else Tuned(response.steps, frozenset())
+
+
+class _Problem:
+    def __init__(self, response: Response, evidence: Evidence, noise: Noise) -> None:
+        self._response = response
+        leftover, counts = evidence.means(evidence.surprises, ~evidence.is_after)
+        expected = evidence.expected[[condition.row for condition in evidence.conditions]]
+        self._observed = response.readings(response.steps) + (expected + leftover).ravel()
+        is_logger = np.array([point.is_logger for point in evidence.sensors])
+        offsets = np.where(is_logger, _HEIGHT_ERROR_M, _METER_ERROR_FLOORS * noise.floors)
+        floors = np.tile(0.4 * noise.floors, len(counts))
+        self._noise = 2 * noise.of_means(counts) + noise.of_offsets(offsets) + np.diag(floors**2)
+        mains = graph.mains_at_nodes_m(response.network)[response.nodes] + 1e-6
+        self._variances = np.concatenate(
+            [
+                np.full(len(response.links), RESISTANCE_ERROR**2),
+                mains / mains.sum() * (_OLD_LEAKS_SHARE * evidence.inflows_lps.mean()) ** 2,
+                np.full(len(response.nodes), _DEMAND_ERROR**2),
+            ]
+        )
+
+    def fit(self, start: Correction) -> _Fit | None:
+        if (steps := self._response.corrected(start)) is None:
+            return None
+        slopes = self._response.slopes(steps)
+        matrix = np.hstack([slopes.per_resistance, slopes.per_leak, slopes.per_demand])
+        misfit = self._observed - self._response.readings(steps) + matrix @ start.values
+        whiten = whitener(self._noise + (matrix * self._variances) @ matrix.T)
+        white, links = whiten @ misfit, len(self._response.links)
+        pull = matrix.T @ (whiten.T @ white)
+        values = self._variances * pull
+        values[:links] = values[:links].clip(*_RESISTANCE_RANGE)
+        weight = ((whiten @ slopes.per_resistance) ** 2).sum(axis=0)
+        suspicion = np.maximum(pull[:links], 0.0) ** 2 / np.maximum(weight, 1e-12)
+        return _Fit(start, float(white @ white), values, whiten, suspicion)
+
+    def with_one_more_shut(self, fit: _Fit) -> _Fit | None:
+        response, tried = self._response, []
+        for column in np.argsort(-fit.suspicion)[:_SHUT_TRIED]:
+            if fit.suspicion[column] < _SUSPECT:
+                break
+            shut = Correction(fit.start.values, fit.start.shut | {int(response.links[column])})
+            if steps := response.corrected(shut):
+                white = fit.whiten @ (self._observed - response.readings(steps))
+                tried.append((float(white @ white), shut))
+        tried.sort(key=lambda trial: trial[0])
+        fits = filter(None, (self.fit(shut) for _, shut in tried[:_SHUT_FITTED]))
+        return min(fits, key=lambda fit: fit.cost, default=None)
