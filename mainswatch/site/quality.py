@@ -19,8 +19,8 @@ class Quality(Section):
     zero_run: Duration = parse_duration("1h")
     """Zeros for this long are a dead link where none are expected; shorter, only if abrupt."""
     flat_line: Duration = parse_duration("6h")
-    """Shortest time on one value that is taken for a frozen sensor, if it usually moves. A low
-    flow or a high pressure, as in a still night, must last half as long again."""
+    """Shortest time on one value that is taken for a frozen sensor, if it usually moves. A still
+    night (low flow, high pressure) or a coarse sensor is given half as long again."""
     spike_ratio: Annotated[float, Field(gt=1)] = 10.0
     """A lone reading is a spike if it is this many times its neighbours and the usual peak."""
     silent_after: Duration = parse_duration("1h")

@@ -17,8 +17,8 @@ from mainswatch.site.calendar import DAY_NS, HOUR_NS, SECOND_NS
 
 _FEWEST_READINGS = 6
 _MOVING_SHARE = 0.6
-_FEWEST_LEVELS = 10
-# A night with no use may stand still this much longer than `quality.flat_line`.
+_FEWEST_LEVELS = 6
+# A night with no use, or a coarse meter, may stand still this much longer than `quality.flat_line`.
 QUIET_PATIENCE = 1.5
 
 
@@ -47,22 +47,27 @@ def frozen_faults(trace: Trace, runs: list[Run], subject: Subject) -> Iterator[F
         before = trace.reference(run)
         # Without a whole day to compare with, a still night may be this sensor's habit.
         knows_a_day = len(before.values) and before.starts_ns[0] <= start_ns - 20 * HOUR_NS
+        value, patience = trace.values[run.first], QUIET_PATIENCE * subject.quality.flat_line
+        is_short = end_ns - start_ns < patience.total_seconds() * SECOND_NS
         if (
             (knows_a_day or end_ns - start_ns >= DAY_NS)
             and _usually_moves(before, run)
-            and not _is_held_by_design(trace.values[run.first], before, subject)
-            and not _is_quiet_night(trace.values[run.first], end_ns - start_ns, before, subject)
+            and not _is_held_by_design(value, before, subject)
+            and not (is_short and (_is_coarse(before) or _is_quiet(value, before, subject)))
         ):
             end_ns = min(end_ns, start_ns + LONGEST_RUN_NS)
             yield Fault(subject.name, start_ns, end_ns, "flat_line")
 
 
 def _usually_moves(before: Trace, run: Run) -> bool:
-    repeats = before.values[1:] == before.values[:-1]
-    if len(np.unique(before.values)) < _FEWEST_LEVELS or repeats.mean() > 1 - _MOVING_SHARE:
+    if len(np.unique(before.values)) < _FEWEST_LEVELS:
         return False
-    firsts, lasts = run_bounds(repeats)
+    firsts, lasts = run_bounds(before.values[1:] == before.values[:-1])
     return bool(run.stop - run.first > 3 * (lasts - firsts + 1).max(initial=1))
+
+
+def _is_coarse(before: Trace) -> bool:
+    return bool((before.values[1:] != before.values[:-1]).mean() < _MOVING_SHARE)
 
 
 def _is_held_by_design(value: float, before: Trace, subject: Subject) -> bool:
@@ -72,9 +77,7 @@ def _is_held_by_design(value: float, before: Trace, subject: Subject) -> bool:
     return bool(value >= before.values.max())
 
 
-def _is_quiet_night(value: float, length_ns: int, before: Trace, subject: Subject) -> bool:
+def _is_quiet(value: float, before: Trace, subject: Subject) -> bool:
     """With nothing but leakage running, flow is low and steady, and pressure high and steady."""
-    if length_ns >= QUIET_PATIENCE * subject.quality.flat_line.total_seconds() * SECOND_NS:
-        return False
     middle = np.median(before.values)
     return bool(abs(value) < abs(middle) if subject.sensor.kind == "flow" else value > middle)

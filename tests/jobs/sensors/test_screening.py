@@ -190,3 +190,9 @@ L_TOWN += '[zones.z]\ninflows = ["p227", "p235"]\noutflows = ["PUMP_1"]'
 def test_public_records_have_only_gaps(tmp_path, cli, public_data, body, timezone, file):
     Importer(tmp_path, body, timezone).run(public_data / file)
     assert {row["reason"] for row in cli("faults", "--format", "json").json} <= {"gap"}
+
+
+@pytest.mark.parametrize("usual", [np.repeat(FLOW[::4], 4), (2 * FLOW).round() / 2])
+def test_a_coarse_meter_can_freeze_too(tmp_path, usual):
+    network = Network(tmp_path, ONE_METER, q=planted(usual, 82, 130, 2.21))
+    assert network.faults() == [("q", 82, 130, "flat_line")]
