@@ -177,3 +177,11 @@ def test_uneven_steps_are_not_gaps(tmp_path, minutes):
     row = night(tmp_path, BARE, {"in": Readings.of(to_ns(START) + minutes * MINUTE_NS, flows)})
     assert (row["status"], row["coverage"]) == ("ok", pytest.approx(1))
     assert row["mnf_m3h"] == pytest.approx(1.5 * 3.6)
+
+
+def test_the_meter_that_leaves_a_night_incomplete_is_named(tmp_path):
+    body = BARE + 'outflows = ["out"]\n[sensors.out]\nkind = "flow"\n'
+    row = night(
+        tmp_path, body, {"in": hradek_days(START, 2), "out": regular(START, 900, [0.1] * 96)}
+    )
+    assert (row["status"], row["note"]) == ("incomplete", "No readings. Missing: 'out'.")

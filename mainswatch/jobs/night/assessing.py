@@ -10,7 +10,7 @@ from mainswatch.analytics.night_components import (
     split_night_flow,
 )
 from mainswatch.analytics.quality import REASONS
-from mainswatch.jobs.night.measuring import Measured
+from mainswatch.jobs.night.measuring import WHOLE_NIGHT, Measured
 from mainswatch.site.calendar import from_ns
 from mainswatch.site.settings import Site
 from mainswatch.store.records import Row
@@ -47,8 +47,11 @@ class Assessor:
         mnf_m3h = measured.mnf_m3h if is_covered and not measured.too_seldom else None
         notes = _doubts(measured, mnf_m3h)
         status = "suspect" if notes else "incomplete" if mnf_m3h is None else "ok"
-        if status != "suspect" and measured.coverage < 0.999:
+        if status != "suspect" and measured.coverage < WHOLE_NIGHT:
             notes.append(_lack_of_readings(measured, mnf_m3h))
+            if measured.lacking:
+                names = ", ".join(f"'{name}'" for name in measured.lacking)
+                notes.append(f"Missing: {names}.")
         notes += [f"'{name}' is read too seldom to show a night." for name in measured.too_seldom]
         row: Row = dict.fromkeys(NIGHT.fields)
         row.update(status=status, coverage=measured.coverage, inflow_m3d=measured.inflow_m3d)

@@ -17,6 +17,7 @@ from mainswatch.site.zones import Zone
 # A day's figure may have this little missing.
 _DAY_COVERAGE = 0.9
 _WINDOW_COVERAGE = 0.5
+WHOLE_NIGHT = 0.999
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Measured:
     mnf_at_ns: int
     coverage: float
     faults: list[Fault]
+    lacking: list[str]
+    """Of a zone with several meters and tanks, those with a gap in the search."""
     too_seldom: list[str]
     meters_below_q2: list[str]
     inflow_m3d: float | None
@@ -58,6 +61,7 @@ def measure_nights(zone: Zone, night: Night, signals: Signals, windows: Windows)
         minima.start_ns.tolist(),
         minima.coverage.tolist(),
         [flow.faults_within(*search) for search in searches],
+        _lacking(zone, signals, windows, minima.coverage),
         _too_seldom(zone, signals, windows),
         _meters_below_q2(zone, signals, lowest),
         _known(day_inflow * M3H_PER_LPS * 24),
@@ -81,6 +85,16 @@ def _pressures(
     exponents = (night.n1_background, night.n1_bursts) if night.n1 is None else (night.n1,) * 2
     factors = [night_day_factors_h(pressure, reference, starts, ends, n1) for n1 in exponents]
     return [at_night, average, *factors]
+
+
+def _lacking(zone: Zone, signals: Signals, windows: Windows, coverage: Values) -> list[list[str]]:
+    found: list[list[str]] = [[] for _ in coverage]
+    if len(zone.boundary_sensors) > 1 and (coverage < WHOLE_NIGHT).any():
+        for sensor in zone.boundary_sensors:
+            means = signals[sensor].means(windows.starts_ns, windows.ends_ns, WHOLE_NIGHT)
+            for n in np.flatnonzero(np.isnan(means)):
+                found[n].append(sensor)
+    return found
 
 
 def _too_seldom(zone: Zone, signals: Signals, windows: Windows) -> list[list[str]]:
