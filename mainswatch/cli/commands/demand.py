@@ -1,6 +1,5 @@
 """`demand`: simulate, compare, fit-routines, fit-pulses and profile."""
 
-import math
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -18,6 +17,7 @@ from mainswatch.cli.options import (
     site_if_any,
 )
 from mainswatch.cli.output import note, print_object, print_rows
+from mainswatch.cli.planning import check_output, number
 from mainswatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,12 +42,6 @@ class By(StrEnum):
     node = "node"
 
 
-def _finite(value: float) -> float:
-    if not math.isfinite(value):
-        raise typer.BadParameter("must be a number.")
-    return value
-
-
 Households = Annotated[
     int | None, typer.Option(min=1, max=5_000_000, metavar="N", help="Number of households.")
 ]
@@ -70,12 +64,7 @@ GeneratorOption = Annotated[Generator, typer.Option(help="How households draw th
 Days = Annotated[int, typer.Option(min=1, max=3660, metavar="N", help="Days, from a Monday.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed, the same result.")]
 Step = Annotated[str, typer.Option(metavar="LENGTH", help="Time step, such as 1s, 1min or 1h.")]
-Losses = Annotated[
-    float,
-    typer.Option(
-        min=0, max=5, metavar="SHARE", callback=_finite, help="Losses over use: 0.15 is 15 %."
-    ),
-]
+Losses = Annotated[float, number("Losses over use: 0.15 is 15 %.", 0, 5, metavar="SHARE")]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")]
 ProfileOut = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the fitted profile.")]
 
@@ -105,10 +94,9 @@ def simulate(
     from mainswatch.models.demand.simulation import simulate_demand
 
     site = site_if_any(site_file)
-    if out and out.suffix.lower() not in (".csv", ".inp"):
-        raise InputError(f"--out: {out} must end in .csv or .inp.")
-    _check_outputs([out], site, site_file, connections, model, profile)
+    site_model = site.model.file if site and site.model else None
     as_model = out is not None and out.suffix.lower() == ".inp"
+    check_output("--out", out, ".inp" if as_model else ".csv", connections, model, site_model)
     step_s = _step_s(step, must_divide_hour=as_model)
     request = Request(households, connections, model, profile, generator.value, days, losses)
     scenario, names, supply = prepare_study(site, request, needs_model=as_model)
@@ -150,7 +138,7 @@ def compare(
     from mainswatch.models.demand.comparison import compare_with_hourly
 
     site = site_if_any(site_file)
-    _check_outputs([report], site, site_file, connections, model, profile)
+    check_output("--report", report, ".html")
     step_s = _step_s(step, must_divide_hour=True)
     request = Request(households, connections, model, profile, generator.value, days, losses)
     scenario, _, supply = prepare_study(site, request, needs_model=True)
@@ -186,7 +174,8 @@ def fit_routines(
     from mainswatch.models.demand.profile_file import load_profile, profile_text
 
     with opened(site_file) as (site, store):
-        _check_outputs([out, report], site, site_file, profile)
+        _check_profile_out(out, site, site_file, profile)
+        check_output("--report", report, ".html")
         base = load_profile(profile or site.demand.profile)
         fit = fit_zone(site, store, zone, site.calendar.period(start, end), base)
     summary = routine_summary(fit, site.zones[zone].population)
@@ -205,10 +194,7 @@ def fit_pulses(
     start: OptionalFrom = None,
     end: OptionalTo = None,
     houses: Annotated[int, typer.Option(min=1, metavar="N", help="Houses behind the meter.")] = 1,
-    smallest: Annotated[
-        float,
-        typer.Option(min=1e-6, metavar="LPS", callback=_finite, help="Least flow of a pulse, l/s."),
-    ] = 0.004,
+    smallest: Annotated[float, number("Least flow of a pulse, in l/s.", metavar="LPS")] = 0.004,
     profile: ProfileName = None,
     out: ProfileOut = None,
     output: FormatOption = Format.table,
@@ -219,7 +205,7 @@ def fit_pulses(
     from mainswatch.models.demand.profile_file import load_profile, profile_text
 
     with opened(site_file) as (site, store):
-        _check_outputs([out], site, site_file, profile)
+        _check_profile_out(out, site, site_file, profile)
         base = load_profile(profile or site.demand.profile)
         period = site.calendar.period(start, end)
         law, summary = fit_meter(site, store, sensor, period, houses, smallest)
@@ -252,23 +238,9 @@ def _step_s(step: str, must_divide_hour: bool) -> int:
     return int(seconds)
 
 
-def _check_outputs(
-    outputs: list[Path | None],
-    site: "Site | None",
-    site_file: Path | None,
-    *read: str | Path | None,
+def _check_profile_out(
+    out: Path | None, site: "Site", site_file: Path | None, profile: str | None
 ) -> None:
-    """Before the work begins: each output has a folder, and is none of the files that are read."""
     from mainswatch.site.loading import site_path
 
-    taken = [site_path(site_file), *read]
-    if site:
-        taken += [site.demand.profile, site.model.file if site.model else None]
-    for path in filter(None, outputs):
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {path.parent}.")
-        if any(path.resolve() == Path(other).resolve() for other in taken if other):
-            raise InputError(
-                f"{path} is also read or written by this command. Choose another name."
-            )
-        taken.append(path)
+    check_output("--out", out, ".toml", site_path(site_file), Path(profile or site.demand.profile))
