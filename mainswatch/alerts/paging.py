@@ -48,7 +48,7 @@ def queue_pages(site: Site, store: Store, now: datetime) -> None:
             letter = _letter(site, alarms, _MOST_LISTED[channel])
             outbox.add(draft(site, TOPIC, channel, receivers, letter, now), now)
             outbox.record_told(
-                Told(receiver, alarm.id, LEVELS[alarm.severity], now)
+                Told(receiver, alarm.id, LEVELS[alarm.severity], now, alarm.is_located)
                 for receiver in receivers
                 for alarm in alarms
             )
@@ -72,9 +72,13 @@ def _due(
             for alarm in covered:
                 if record.is_due(receiver[1], alarm):
                     by_receiver[receiver][alarm.id] = alarm
+    located = [a for a in news if a.is_located and a.state(now) in ("open", "acknowledged")]
+    for receiver in (receiver for route in routes for receiver in _receivers_of(route)):
+        by_receiver[receiver] |= {a.id: a for a in located if record.lacks_area(receiver[1], a)}
     groups: dict[object, list[_Receiver]] = defaultdict(list)
     for receiver, alarms in by_receiver.items():
-        groups[frozenset(alarms) if receiver[0] == "mail" else receiver].append(receiver)
+        if alarms:
+            groups[frozenset(alarms) if receiver[0] == "mail" else receiver].append(receiver)
     return {
         (group[0][0], tuple(name for _, name in group)): list(by_receiver[group[0]].values())
         for group in groups.values()
@@ -88,12 +92,15 @@ class _Record:
         settings, by_id = site.alerts, {alarm.id: alarm for alarm in news}
         self.first_told: dict[tuple[int, int], datetime] = {}
         self._levels: dict[tuple[str, object], int] = defaultdict(int)
+        self._without_area: set[tuple[str, int]] = set()
         # While a message to them is stuck, news gathers behind it instead of piling up.
         stuck = (message for message in outbox.waiting() if message.topic == TOPIC)
         self._resting = {receiver for message in stuck for receiver in message.receivers}
         # A day more than news lasts, since a device's clock may have put the news in the future.
         for told in outbox.told_since(now - settings.stale_after - timedelta(days=1)):
             self._levels[told.receiver, told.alarm] = told.level
+            if not told.with_area:
+                self._without_area.add((told.receiver, told.alarm))
             first = self.first_told.get((told.alarm, told.level), told.time)
             self.first_told[told.alarm, told.level] = min(first, told.time)
             if abs(now - told.time) < settings.flood_window:
@@ -105,6 +112,10 @@ class _Record:
     def is_due(self, receiver: str, alarm: Alarm) -> bool:
         known = max(self._levels[receiver, alarm.id], self._levels[receiver, _trouble(alarm)])
         return receiver not in self._resting and LEVELS[alarm.severity] > known
+
+    def lacks_area(self, receiver: str, alarm: Alarm) -> bool:
+        """Told of the leak before it was located, and due to hear where it is."""
+        return receiver not in self._resting and (receiver, alarm.id) in self._without_area
 
 
 def _trouble(alarm: Alarm) -> tuple[str, str, str]:
@@ -138,6 +149,7 @@ def _letter(site: Site, alarms: Sequence[Alarm], most: int) -> Letter:
     worst_first = sorted(alarms, key=lambda a: (-LEVELS[a.severity], -(a.size_lps or 0), a.id))
     if len(alarms) == 1:
         what = f"{kind_name(alarms[0].kind)}, {alarms[0].subject}"
+        what += ", located" if alarms[0].is_located else ""
     else:
         kinds = Counter(kind_name(alarm.kind).lower() for alarm in worst_first)
         what = f"{len(alarms):,} alarms ({', '.join(f'{k}: {n:,}' for k, n in kinds.items())})"

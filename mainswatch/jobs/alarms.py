@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from mainswatch.errors import InputError
+from mainswatch.site.alerts import check_kind
 from mainswatch.site.calendar import Period
 from mainswatch.store import Store
 from mainswatch.store.alarms import Alarm, Alarms
@@ -52,9 +54,13 @@ def alarm_rows(
     zone: str | None = None,
 ) -> list[Row]:
     """The alarms that stood raised at any time in the period, oldest first."""
+    try:
+        kinds = [check_kind(kind)] if kind else []
+    except ValueError as error:
+        raise InputError(str(error)) from None
     return [
         alarm_row(alarm, now)
-        for alarm in Alarms(store.state).during(period, [kind] if kind else [])
+        for alarm in Alarms(store.state).during(period, kinds)
         if not (only_open and alarm.cleared) and zone in (None, alarm.zone)
     ]
 

@@ -62,6 +62,11 @@ class Alarm:
     shelved_until: datetime | None = None
     merged_into: int | None = None
 
+    @property
+    def is_located(self) -> bool:
+        """Whether `details` name the pipes to search."""
+        return bool(self.details.get("pipes"))
+
     def is_shelved(self, now: datetime) -> bool:
         return self.shelved_until is not None and now < self.shelved_until
 

@@ -27,6 +27,7 @@ _SCHEMA = Schema(
             time INTEGER NOT NULL, PRIMARY KEY (receiver, alarm));
         CREATE INDEX told_time ON told (time)
         """,
+        "ALTER TABLE told ADD COLUMN with_area INTEGER NOT NULL DEFAULT 0",
     ),
 )
 
@@ -67,6 +68,7 @@ class Told(NamedTuple):
     alarm: int
     level: int
     time: datetime
+    with_area: bool
 
 
 class Outbox:
@@ -118,13 +120,13 @@ class Outbox:
 
     def told_since(self, moment: datetime) -> list[Told]:
         rows = self._state.query(_SCHEMA, "SELECT * FROM told WHERE time >= ?", [to_ns(moment)])
-        return [Told(row[0], row[1], row[2], from_ns(row[3])) for row in rows]
+        return [Told(row[0], row[1], row[2], from_ns(row[3]), bool(row[4])) for row in rows]
 
     def record_told(self, told: Iterable[Told]) -> None:
         with self._state.transaction(_SCHEMA) as connection:
             connection.executemany(
-                "REPLACE INTO told VALUES (?, ?, ?, ?)",
-                [(*line[:3], to_ns(line.time)) for line in told],
+                "REPLACE INTO told VALUES (?, ?, ?, ?, ?)",
+                [(*line[:3], to_ns(line.time), line.with_area) for line in told],
             )
 
     def _select(self, clause: str, values: Sequence[Any]) -> list[Message]:

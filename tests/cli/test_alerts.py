@@ -69,6 +69,7 @@ def test_acknowledge_shelve_unshelve_and_clear(cli, listed):
         ("shelve 2 --until soon", "--until"),
         ("unshelve 2", "not shelved"),
         ("--zone uper", "Did you mean 'upper'"),
+        ("--kind leek", "Did you mean 'leak'"),
         ("test", "names nobody"),
     ],
 )

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 log = logging.getLogger(__name__)
 
-# What takes less than this is simply worked out again.
-_QUICK_S = 0.05
-# A slow result is kept for this many times what it took, which bounds its share of the CPU.
+# What takes less than this is renewed while the request waits.
+_QUICK_S = 0.2
+# A result is kept for this many times what it took, which bounds its share of the CPU.
 _KEPT_PER_SECOND_SPENT = 20
 # An older result is never shown: the request waits for a new one.
 OLDEST_S = 600
@@ -45,14 +45,14 @@ class Cache:
 
     def get(self, key: Hashable, work: Callable[[], _Result]) -> _Result:
         entry = self._entries.setdefault(key, _Entry())
+        if entry.age_s < min(_KEPT_PER_SECOND_SPENT * entry.seconds, OLDEST_S / 4):
+            return entry.value
         if entry.seconds < _QUICK_S or entry.age_s >= OLDEST_S:
             asked_at = time.monotonic()
             with entry.working:
                 if entry.made_at < asked_at:
                     entry.renew(work)
-        elif entry.age_s > min(
-            _KEPT_PER_SECOND_SPENT * entry.seconds, OLDEST_S / 4
-        ) and entry.working.acquire(blocking=False):
+        elif entry.working.acquire(blocking=False):
             threading.Thread(target=_renew_behind, args=(entry, work), daemon=True).start()
         return entry.value
 

@@ -29,7 +29,7 @@ def model_fit(context: Context) -> Row | None:
 
 
 def located_alarms(context: Context) -> list[Alarm]:
-    return [alarm for alarm in context.alarms.open() if alarm.details.get("pipes")]
+    return [alarm for alarm in context.alarms.open() if alarm.is_located]
 
 
 def map_state(context: Context) -> Row:

@@ -13,6 +13,7 @@ from mainswatch.site.calendar import Period
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.outbox import Draft, Message, Outbox
+from mainswatch.store.records import Row
 
 
 def queue_due_report(site: Site, store: Store, period: Period) -> None:
@@ -64,11 +65,17 @@ def _is_in_use(site: Site, store: Store, day: date, due: datetime) -> bool:
     return bool(store.series.extents(list(site.sensors), recent))
 
 
+def _rounded(row: Row) -> Row:
+    return {
+        key: round(value, 3) if isinstance(value, float) else value for key, value in row.items()
+    }
+
+
 def _draft(site: Site, report: Report, now: datetime) -> Draft:
     tables = {}
     if len(report.rows) > site.alerts.report.lines:
         table = io.StringIO()
-        write_csv(table, report.rows, site.calendar.zone)
+        write_csv(table, map(_rounded, report.rows), site.calendar.zone)
         tables[f"zones-{report.day}.csv"] = table.getvalue()
     receivers = site.mail.to if site.mail else []
     mail = draft(site, _topic(report.day), "mail", receivers, as_letter(report, tables), now)

@@ -71,6 +71,17 @@ def test_an_urgent_alarm_is_sent_once_and_a_warning_waits(tmp_path, smtp):
     assert "Burst in upper. Search near P7." in smtp.messages[0].get_content()
 
 
+def test_those_who_were_told_hear_once_where_the_leak_is(tmp_path, smtp):
+    desk = Desk(tmp_path, smtp, '[[alerts.routes]]\nto = ["lower@example.org"]\nzones = ["lower"]')
+    desk.found(0, episode())
+    handling.acknowledge(open_store(desk.site), 1, at(0.1))
+    for hours, pipes in ((1, []), (2, ["P7"]), (3, ["P8"])):
+        desk.found(hours, episode(details={"area": f"Search {pipes}.", "pipes": pipes}))
+    assert subjects(smtp) == ["Hrádek: Burst, upper", "Hrádek: Burst, upper, located"]
+    assert smtp.recipients[1] == ["desk@example.org"]
+    assert "P7" in smtp.messages[1].get_content()
+
+
 def test_an_escalation_is_news(tmp_path, smtp):
     desk = Desk(tmp_path, smtp)
     desk.found(0, episode(severity="warning"))
@@ -237,6 +248,7 @@ def test_a_url_that_apprise_cannot_read_is_reported(tmp_path):
     [
         ('to = ["a@example.org"]', r"needs a \[mail\] table"),
         ('apprise = ["json://x"]\nzones = ["uper"]', "Did you mean 'upper'"),
+        ('apprise = ["json://x"]\nkinds = ["bursts"]', "Did you mean 'burst'"),
         ('zones = ["upper"]', "needs addresses"),
     ],
 )
