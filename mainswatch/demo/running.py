@@ -16,7 +16,7 @@ from mainswatch.demo.history import write_history
 from mainswatch.demo.publisher import publish_until
 from mainswatch.demo.story import Story
 from mainswatch.errors import InputError, MainswatchError
-from mainswatch.jobs.backfill import backfill
+from mainswatch.jobs.backfilling import backfill
 from mainswatch.jobs.catalogue import JOBS, Lane
 from mainswatch.service import Service
 from mainswatch.service.logs import start_logging

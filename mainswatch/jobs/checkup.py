@@ -37,6 +37,8 @@ def checkup(site: Site, store: Store) -> list[Finding]:
         checks["chat"] = lambda: check_apprise(site)
     if site.model:
         checks["model"] = lambda: _check_model(site)
+    if site.demand.model_fields_set & {"profile", "zone_profiles"}:
+        checks["demand"] = lambda: _check_demand_profiles(site)
     if site.cluster.scheduler:
         checks["cluster"] = lambda: _check_cluster(site)
     # Side by side, so that servers that do not answer cost one timeout and not their sum.
@@ -75,6 +77,12 @@ def _check_model(site: Site) -> str:
 
     check_points(site, open_model(site).network)
     return check_model(site)
+
+
+def _check_demand_profiles(site: Site) -> str:
+    from mainswatch.jobs.demand.night_use import check_profiles
+
+    return check_profiles(site)
 
 
 def _check_cluster(site: Site) -> str:

@@ -86,6 +86,7 @@ class Site(Section):
         for name, turbine in self.turbines.items():
             turbine.check_references(kinds, ("turbines", name))
         self.detection.check_references(self.zones, ("detection",))
+        self.demand.check_references(self.zones)
         self.pressure.check_references(kinds, list(self.zones))
         self.alerts.check_references(list(self.zones), self.mail is not None)
         return self

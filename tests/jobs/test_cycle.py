@@ -5,7 +5,7 @@ import pytest
 
 from mainswatch.errors import UnavailableError
 from mainswatch.jobs import cycle
-from mainswatch.jobs.backfill import backfill
+from mainswatch.jobs.backfilling import backfill
 from mainswatch.jobs.catalogue import JOBS
 from mainswatch.jobs.late import rerun_for_late_readings
 from mainswatch.jobs.night import job as night_job
