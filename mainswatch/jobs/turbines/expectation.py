@@ -43,7 +43,7 @@ def expectation(
 ) -> Expectation:
     """Each step is judged by what had been learned before it."""
     starts_ns = operation.edges_ns[:-1]
-    lessons_ns = [0, *lesson_times_ns(history)]
+    lessons_ns = [min(0, int(starts_ns[0])), *lesson_times_ns(history)]
     firsts = np.searchsorted(starts_ns, lessons_ns)
     parts = [
         _expected(
