@@ -34,6 +34,7 @@ class Grafana:
         end_ms = int(self.now.timestamp() * 1000)
         start_ms = end_ms - int(back.total_seconds() * 1000)
         query = _VARIABLE.sub(lambda found: _interpolated(found, variables or {}), query)
+        query = query.replace("now()", f"{end_ms}ms")
         query = query.replace("$timeFilter", f"time >= {start_ms}ms and time <= {end_ms}ms")
         query = query.replace("$__interval", f"{max(1, back // timedelta(minutes=1000))}m")
         target = urlencode({"db": self.source["jsonData"]["dbName"], "epoch": "ms"})

@@ -39,6 +39,7 @@ def board(
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
         .variables(list(variables))
         .links(_links(site))
+        .annotations([])
     )
     for number, panel in enumerate(panels, 1):
         built.with_panel(panel.id(number))

@@ -46,6 +46,8 @@ class Bundle:
 
 def bundle(site: Site) -> Bundle:
     boards = _plain([board(site) for board in _BOARDS])
+    for link in (link for board in boards for link in board["links"]):
+        link.pop("placement", None)  # the SDK always sets it, which hides the link in a menu
     places = _place(boards[0], ALARMS_TITLE), _place(boards[-1], HEALTH_TITLE)
     return Bundle(boards, _plain(rules.rules(site, *places)), _plain(rules.contact_points(site)))
 

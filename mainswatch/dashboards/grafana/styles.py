@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from grafana_foundation_sdk.models import dashboard as model
 
 from mainswatch import palette
+from mainswatch.alerts.wording import kind_name
 from mainswatch.analytics.indicators import ILI_BANDS
 from mainswatch.dashboards.grafana.queries import Style
 from mainswatch.jobs.report.standing import Rank
+from mainswatch.jobs.status.alarm_states import KINDS_BY_RULE
 from mainswatch.store.tables.sensors import STATE_CODES
 
 
@@ -29,7 +31,7 @@ def steps(base: str, *limits: tuple[float, str]) -> Style:
     }
 
 
-def named(states: Mapping[int, tuple[str, str]] | Mapping[str, tuple[str, str]]) -> Style:
+def named(states: Mapping[int, tuple[str, str]]) -> Style:
     """A word and a colour for each value, so that no state is told by colour alone."""
     results = {
         str(value): model.ValueMappingResult(text, shade, index=index)
@@ -43,7 +45,7 @@ def width(pixels: int) -> Style:
 
 
 def link(title: str, url: str) -> Style:
-    return {"links": [model.DashboardLink(title=title, url=url)]}
+    return {"links": [{"title": title, "url": url}]}
 
 
 def opens(board: str, **columns: str) -> Style:
@@ -91,6 +93,11 @@ RIGHT_AXIS: Style = {"custom.axisPlacement": "right"}
 FILLED_CELL: Style = {"custom.cellOptions": {"type": "color-background", "mode": "basic"}}
 COLOURED_TEXT: Style = {"custom.cellOptions": {"type": "color-text"}}
 
+_KINDS = [kind for kinds in KINDS_BY_RULE.values() for kind in kinds]
+KIND: Style = {
+    "mappings": [model.ValueMap({k: model.ValueMappingResult(kind_name(k)) for k in _KINDS})],
+    **width(170),
+}
 LEVEL = named(
     {
         0: ("Shelved", palette.UNKNOWN),

@@ -1,5 +1,6 @@
 """Every zone's standing, for the Dispatch board."""
 
+import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,7 @@ from mainswatch.jobs.report.standing import (
     recoverable,
     standing_by_nights,
 )
-from mainswatch.site.calendar import MINUTE_NS, Period, to_ns
+from mainswatch.site.calendar import HOUR_NS, MINUTE_NS, Period, to_ns
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.alarms import Alarm
@@ -23,37 +24,55 @@ from mainswatch.store.memory import Memory
 from mainswatch.store.records import Row
 from mainswatch.store.tables.status import ZONE_SENSOR, ZONE_STATE
 
-# The standings rest on weeks of nights, which are too many to read every minute.
 _EVERY_NS = 15 * MINUTE_NS
+# Late readings may change older nights, and with them what is usual.
+_ALL_NIGHTS_EVERY_NS = 6 * HOUR_NS
 _DAY = timedelta(days=1)
-_WRITTEN, _NIGHTS = "written", "nights"
+_WRITTEN, _BASIS, _STANDINGS = "written", "basis", "standings"
 
 
 def write_zone_states(site: Site, store: Store, alarms: Sequence[Alarm], period: Period) -> None:
     """`alarms` are those that stand raised and are not shelved."""
     memory, now = Memory(store.state, "status", version=1), period.end
-    by_zone = alarms_by_zone(alarms)
+    by_zone, quarter = alarms_by_zone(alarms), period.end_ns // _EVERY_NS
     facts = [
-        [alarm.id, alarm.severity, alarm.acknowledged is None, full_message(alarm)]
+        (alarm.id, alarm.severity, alarm.acknowledged is None, full_message(alarm))
         for group in by_zone.values()
         for alarm in group
     ]
-    basis = [period.end_ns // _EVERY_NS, list(site.zones)]
-    written = json.loads(memory.get([_WRITTEN]).get(_WRITTEN, b"{}"))
-    kept = {_WRITTEN: json.dumps({"basis": basis, "facts": facts}).encode()}
-    if written.get("basis") != basis or period.start_ns // _EVERY_NS != basis[0]:
-        standings = _by_nights(site, store, now)
-        kept[_NIGHTS] = _packed(standings)
-        store.series.write(ZONE_SENSOR, _sensor_rows(site, now))
-    elif written["facts"] != facts:
-        standings = _unpacked(memory.get([_NIGHTS])[_NIGHTS])
-    else:
+    written = {_WRITTEN: _digest(quarter, list(site.zones), facts)}
+    is_due = store.quiet or period.start_ns // _EVERY_NS != quarter
+    if not is_due and memory.get([_WRITTEN]) == written:
         return
-    standings = [standing.with_alarms(by_zone.get(standing.zone, ())) for standing in standings]
+    standings = [
+        standing.with_alarms(by_zone.get(standing.zone, ()))
+        for standing in _kept_standings(site, store, memory, now)
+    ]
     standings.sort(key=lambda standing: standing.order)
     rows = (_row(site, standing, place, now) for place, standing in enumerate(standings, 1))
     store.series.write(ZONE_STATE, rows)
-    memory.put(kept)
+    store.series.write(ZONE_SENSOR, _sensor_rows(site, now))
+    memory.put(written)
+
+
+def _kept_standings(site: Site, store: Store, memory: Memory, now: datetime) -> list[Standing]:
+    """They rest on weeks of nights, which are read again only when the newest have changed."""
+    today, zones = site.calendar.date_of(now), list(site.zones)
+    basis = _digest(
+        to_ns(now) // _ALL_NIGHTS_EVERY_NS,
+        [(zone, today, _is_overdue(site, zone, today, now)) for zone in zones],
+        stored_night_rows(site, store, zones, today - _DAY, today),
+    )
+    kept = memory.get([_BASIS, _STANDINGS])
+    if kept.get(_BASIS) == basis and not store.quiet:
+        return _unpacked(kept[_STANDINGS])
+    standings = _by_nights(site, store, now)
+    memory.put({_BASIS: basis, _STANDINGS: _packed(standings)})
+    return standings
+
+
+def _digest(*facts: object) -> bytes:
+    return hashlib.sha256(repr(facts).encode()).digest()
 
 
 def _by_nights(site: Site, store: Store, now: datetime) -> list[Standing]:

@@ -84,7 +84,7 @@ def _alarms(site: Site) -> Panel:
     columns = [
         Column("Place", "place", hidden=True),
         Column("Severity", "level", styles.LEVEL, FILLED_CELL, width(110)),
-        Column("Kind", "kind", width(170)),
+        Column("Kind", "kind", styles.KIND),
         Column("Subject", "subject", width(170)),
         Column("Zone", "zone", _TO_ZONE, width(150)),
         Column("Raised", "raised_ms", styles.AGO),

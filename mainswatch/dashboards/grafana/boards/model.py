@@ -128,7 +128,7 @@ def _leak_area() -> Panel:
 
 def _candidates() -> Panel:
     columns = [
-        Column("Leak began", TIME, styles.WHEN),
+        Column("Alarm raised", TIME, styles.WHEN),
         Column("Zone", "zone", styles.opens("zone", zone="Zone")),
         Column("Pipe", "pipe"),
         Column("Probability", "probability", SHARE),
@@ -140,9 +140,9 @@ def _candidates() -> Panel:
     return listing(
         "Pipes to search",
         "The search areas of leaks, the newest first and in each the likeliest pipe first. "
-        "Latitude and longitude need `model.crs`.",
+        "`mainswatch locate` lists a large area in full. Latitude and longitude need `model.crs`.",
         select(LEAK_CANDIDATE, columns, "in_area = 1"),
-        order="-Leak began, -Probability",
+        order="-Alarm raised, -Probability",
         empty="No leak has been located",
     ).min_width(90)
 

@@ -67,7 +67,7 @@ def _power() -> Panel:
         Column("Expected", "expected_kw", KW, *_EXPECTED),
     ]
     return chart(
-        "Power",
+        "Power against expected",
         "Hourly means. What is expected comes from the turbine's curve, or else from its past.",
         select(TURBINE_HOUR, columns, _TURBINE),
     ).axis_soft_min(0)

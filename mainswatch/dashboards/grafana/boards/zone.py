@@ -122,7 +122,7 @@ def _alarms() -> Panel:
         Column("Raised", TIME, styles.WHEN),
         Column("State", "open", state, styles.COLOURED_TEXT, width(90)),
         Column("Severity", "level", styles.LEVEL, styles.COLOURED_TEXT, width(100)),
-        Column("Kind", "kind", width(170)),
+        Column("Kind", "kind", styles.KIND),
         Column("Subject", "subject", width(170)),
         Column("Size", "size_lps", LPS, width(100)),
         Column("Message", "message", {"custom.inspect": True}),
