@@ -1,4 +1,4 @@
-"""EPANET's calibration files: lines of `place time value`, in the model's units and on its clock."""
+"""EPANET's calibration files: lines of `place time value`, in the model's units and time."""
 
 import math
 import re

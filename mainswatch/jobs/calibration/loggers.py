@@ -12,7 +12,7 @@ from mainswatch.jobs.calibration.epanet_files import read_observations, write_ob
 from mainswatch.jobs.calibration.files import Outcome, Outputs, fit_note, model_to_use
 from mainswatch.jobs.executor import open_executor
 from mainswatch.jobs.replay.inputs import SiteModel
-from mainswatch.jobs.replay.running import _task, _weeks, crash_reported
+from mainswatch.jobs.replay.running import crash_reported, recorded_weeks, week_task
 from mainswatch.models.calibration import summary
 from mainswatch.models.calibration.history import Measurements, Stretch
 from mainswatch.models.calibration.loggers import LoggerCalibration, calibrate_loggers
@@ -113,8 +113,8 @@ def load_measurements(model: SiteModel, store: Store, period: Period) -> Measure
             'file: element = "J12".'
         )
     stretches = []
-    for week in _weeks(model, store, period):
-        if task := _task(model, store, week, END_OF_TIME, None):
+    for week in recorded_weeks(model, store, period):
+        if task := week_task(model, store, week, END_OF_TIME, None):
             boundary, _, first = task
             has_news = boundary.is_new[:, loggers].any(axis=1)
             stretches.append(Stretch(boundary, has_news & (np.arange(len(boundary)) >= first)))

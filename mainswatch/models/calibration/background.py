@@ -58,6 +58,10 @@ class Weights:
         along, sizes = self(residuals) @ columns, np.square(columns).sum(axis=0) + 1e-12
         return along**2 / sizes, along / sizes
 
+    def surprise(self, residuals: Floats) -> float:
+        """Twice the negative log-likelihood, by which covariances can be compared."""
+        return self.misfit(residuals) + 2 * float(np.log(np.diag(self._lower)).sum())
+
     def misfit(self, residuals: Floats) -> float:
         size = float(np.square(self(residuals)).sum())
         return size if np.isfinite(size) else np.inf

@@ -27,7 +27,7 @@ from mainswatch.models.engine.toolkit import Floats, Indices, Mask
 from mainswatch.models.replay.layout import Layout
 
 _FEWEST_CASES, _MOST_CASES, _MOST_TARGETS = 4, 12, 1000
-_LEAST_NOISE_M, _LEAST_NOISE_LPS, _LEAST_FLOW_NOISE = 0.01, 0.02, 0.01
+_LEAST_NOISE_M, _LEAST_NOISE_LPS, _LEAST_FLOW_NOISE = 0.005, 0.02, 0.01
 # Readings that follow each other err alike, so only one in so many counts as new.
 _READINGS_ALIKE = 3
 
@@ -44,9 +44,7 @@ class Adjustment:
     demand_factors: Floats | None = None
 
     def applied_to(self, source: ModelSource) -> ModelSource:
-        rises_m = np.zeros(len(load_network(source).node_ids))
-        rises_m[list(self.rises_m)] = list(self.rises_m.values())
-        return edited(source, self.over(Changes()), rises_m, self.demand_factors)
+        return edited(source, self.over(Changes()), self.rises_m, self.demand_factors)
 
     def over(self, measured: Changes) -> Changes:
         return replace(
@@ -82,13 +80,10 @@ class Problem:
     """The gauges are the loggers, then the flowmeters. Targets run case by case over them."""
 
     source: ModelSource
+    network: Network
     gauged: tuple[Indices, Indices]
     """The loggers' nodes and the flowmeters' links."""
     cases: Sequence[Case]
-
-    @property
-    def network(self) -> Network:
-        return load_network(self.source)
 
     @cached_property
     def targets(self) -> Floats:
@@ -205,13 +200,13 @@ def problem_of(source: ModelSource, layout: Layout, moments: Sequence[Moment]) -
             "does not converge, or cuts them off. Try 'mainswatch model check' on it."
         )
     count = int(np.clip(_MOST_TARGETS // len(columns), _FEWEST_CASES, _MOST_CASES))
-    empty = Problem(source, gauged, ())
+    empty = Problem(source, load_network(source), gauged, ())
     with Engine(source) as engine:
         cases = [
             _case(engine, empty, layout, [moments[n] for n in steps], misfits[steps])
             for steps in _like_steps(moments, usable, count)
         ]
-    return Problem(source, gauged, cases)
+    return Problem(source, empty.network, gauged, cases)
 
 
 def _misfits(layout: Layout, moments: Sequence[Moment]) -> Floats:
@@ -246,7 +241,7 @@ def _case(
     least[: len(layout.loggers)] = _LEAST_NOISE_M
     independent = np.maximum(known.count(axis=0) / _READINGS_ALIKE, 1)
     # A single reading shows no scatter of its own.
-    scatter = np.where(known.count(axis=0) > 2, known.var(axis=0).filled(0), (5 * least) ** 2)
+    scatter = np.where(known.count(axis=0) > 2, known.var(axis=0).filled(0), (10 * least) ** 2)
     metered = [
         nodes
         for nodes, is_metered in zip(shared_nodes(layout), typical.is_metered, strict=True)

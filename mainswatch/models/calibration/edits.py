@@ -1,7 +1,7 @@
 """Putting a calibration into the model file, and listing how the new file differs from the old."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -28,13 +28,16 @@ _LINK_QUANTITIES = (
 
 
 def edited(
-    source: ModelSource, changes: Changes, rises_m: Floats, demand_factors: Floats | None = None
+    source: ModelSource,
+    changes: Changes,
+    rises_m: Mapping[int, float],
+    demand_factors: Floats | None = None,
 ) -> ModelSource:
     """The model with the changes, each node raised, and each node's demands multiplied."""
     with Editor(source) as editor:
         network = editor.network
         editor.apply(changes)
-        for node in np.flatnonzero(rises_m):
+        for node in filter(rises_m.get, rises_m):
             editor.set_elevation(network.node_ids[node], network.elevations_m[node] + rises_m[node])
         if demand_factors is not None:
             for node in np.flatnonzero(demand_factors != 1):

@@ -38,9 +38,9 @@ def level_finding(rise_m: float) -> str | None:
     if not rise_m:
         return None
     return (
-        f"At no flow most hydrants read {abs(rise_m):.2f} m {'more' if rise_m > 0 else 'less'} than "
-        "the model gives, so its sources were moved by that. Check their level during the tests, "
-        "and the gauge's zero and height."
+        f"At no flow most hydrants read {abs(rise_m):.2f} m {'more' if rise_m > 0 else 'less'} "
+        "than the model gives, so its sources were moved by that. Check their level during the "
+        "tests, and the gauge's zero and height."
     )
 
 

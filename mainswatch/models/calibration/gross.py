@@ -1,9 +1,10 @@
 """The search for gross errors: levels, valve settings, links wrongly open or shut, heights.
 
-The error that explains most is taken, then the next. Each is then taken out and sought again in
-the light of the others, which drops any that only stood in for one found later.
+The error that explains most is taken, then the next. A later search takes each out again and
+keeps whatever does best in its place, which drops an error that only stood in for another.
 """
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from itertools import repeat
 from typing import NamedTuple
@@ -13,27 +14,28 @@ import numpy as np
 from mainswatch.models.calibration.background import Linearised, Weights, linearise
 from mainswatch.models.calibration.cases import Bench, Problem
 from mainswatch.models.calibration.parameters import parameters_of, prior_of, slopes_of
+from mainswatch.models.calibration.shortlist import Shortlist
 from mainswatch.models.calibration.suspects import (
+    EVIDENCE,
     Suspect,
     Trial,
     adjustment_of,
     fit_amounts,
     slopes_by_amount,
     try_suspects,
+    try_with_settings,
 )
-from mainswatch.models.engine import graph
-from mainswatch.models.engine.toolkit import Floats, Indices
+from mainswatch.models.engine.toolkit import Floats
 
-# The misfit (χ²) that an error must remove. The more places it could be in, the more.
-_EVIDENCE = {"setting": 16.0, "level": 19.0, "height": 22.0, "status": 25.0}
-_LEAST_AMOUNT = 0.15
+_LEAST_AMOUNT, _AMOUNT_SPREAD = 0.15, 10.0
 _AS_GOOD, _MOST_ALTERNATIVES = 5.0, 8
-_MOST_ERRORS = 10
-_AMOUNT_SPREAD = 10.0
-# How many of each sort are solved in full, of those that look best on the linearised network.
-_SOURCES, _VALVES, _OPEN_LINKS, _SHUT_LINKS, _NEIGHBOURS = 3, 8, 48, 16, 24
+_BETTER_THAN_A_LEAK = 10.0
+_MOST_ERRORS, _FINALISTS = 10, 12
+# Factors on the variance of ordinary errors, of which the data choose one.
+_DOUBTS = (1.0, 0.1, 0.01)
+_LEAST_DOUBT_OF_NEW = 0.1
 # Fixed, so that the results do not depend on the number of workers.
-_TRIALS_PER_TASK = 24
+_TRIALS_PER_TASK = 32
 
 
 class GrossError(NamedTuple):
@@ -42,17 +44,18 @@ class GrossError(NamedTuple):
     """Others that would explain the readings about as well."""
 
 
-def find_gross_errors(problem: Problem, executor: Executor) -> list[GrossError]:
+def find_gross_errors(
+    problem: Problem, earlier: list[GrossError], executor: Executor
+) -> list[GrossError]:
+    """Review the errors of an earlier search, and look for more."""
     with Bench(problem) as bench:
         search = _Search(bench, executor)
-        found = search.extended([])
-        if len(found) < 2:
-            return found
-        for place in [error.suspect.place for error in found]:
-            others = search.refitted([e for e in found if e.suspect.place != place])
-            best = search.next_error(others)
-            found = search.refitted([*others, best]) if best else others
-        return search.extended(found)
+        found = search.refitted(earlier)
+        for error in earlier:
+            found = search.reviewed(found, error.suspect.place)
+        while len(found) < _MOST_ERRORS and (best := search.next_error(found)):
+            found = search.refitted([*found, best])
+        return [search.sharpened(found, error) for error in found]
 
 
 class _Search:
@@ -60,109 +63,111 @@ class _Search:
         self._bench, self._problem, self._executor = bench, bench.problem, executor
         self._network = bench.problem.network
         self._parameters = parameters_of(bench.problem)
-
-    def extended(self, found: list[GrossError]) -> list[GrossError]:
-        while len(found) < _MOST_ERRORS and (error := self.next_error(found)):
-            found = self.refitted([*found, error])
-        return found
+        self._shortlist = Shortlist(bench.problem)
 
     def refitted(self, found: list[GrossError]) -> list[GrossError]:
-        suspects = [error.suspect for error in found]
-        fixed, free = _by_freedom(suspects)
+        fixed, free = _by_freedom(_suspects(found))
         if free:
-            weights = Weights(self._linearised(suspects).covariance)
+            weights = Weights(self._covariance(self._linearised(found), 1.0))
             free = fit_amounts(self._bench, weights, fixed, free)[1]
         fitted = {suspect.place: suspect for suspect in (*fixed, *free)}
         return [error._replace(suspect=fitted[error.suspect.place]) for error in found]
 
+    def reviewed(self, found: list[GrossError], place: tuple[str, int]) -> list[GrossError]:
+        """The best of: as it is, without the error at this place, and with another for it."""
+        linear = self._linearised(found)
+        weights = Weights(self._covariance(linear, self._doubt(linear, _LEAST_DOUBT_OF_NEW)))
+        others = self.refitted([error for error in found if error.suspect.place != place])
+        choices = [others, found]
+        if (best := self.next_error(others)) and best.suspect.place != place:
+            choices.append(self.refitted([*others, best]))
+
+        def cost(errors: list[GrossError]) -> float:
+            misfit = fit_amounts(self._bench, weights, *_by_freedom(_suspects(errors)))[0]
+            return misfit + sum(EVIDENCE[error.suspect.kind] for error in errors)
+
+        return min(choices, key=cost)
+
+    def sharpened(self, found: list[GrossError], error: GrossError) -> GrossError:
+        """Pick again among links that fit alike, trusting the model as far as the data allow."""
+        rivals = [suspect for suspect in error.alternatives if suspect.kind == "status"]
+        if error.suspect.kind != "status" or not rivals:
+            return error
+        linear, others = self._linearised(found), _suspects([e for e in found if e is not error])
+        weights = Weights(self._covariance(linear, self._doubt(linear, 0.0)))
+        best = min(self._tried(weights, others, [error.suspect, *rivals], try_with_settings))
+        rest = [s for s in (error.suspect, *error.alternatives) if s != best.suspect]
+        return GrossError(best.suspect, rest)
+
     def next_error(self, found: list[GrossError]) -> GrossError | None:
-        known = [error.suspect for error in found]
-        linear = self._linearised(known)
+        known, linear = _suspects(found), self._linearised(found)
+        covariance = self._covariance(linear, self._doubt(linear, _LEAST_DOUBT_OF_NEW))
         # The amounts found so far may give way to the next error.
-        loose = slopes_by_amount(self._bench, *_by_freedom(known)) * _AMOUNT_SPREAD
-        weights = Weights(linear.covariance + loose @ loose.T)
-        trials = self._heights(linear, weights)
-        trials += self._tried(weights, known, self._shortlist(linear, weights, known))
-        trials += self._tried(weights, known, self._neighbours(trials, known))
-        taken = {suspect.place for suspect in known}
-        trials = [t for t in trials if t.suspect.place not in taken and _is_notable(t.suspect)]
-        return _best(trials, weights.misfit(linear.residuals), len(linear.residuals))
+        fixed, free = _by_freedom(known)
+        loose = slopes_by_amount(self._bench, fixed, free) * _AMOUNT_SPREAD
+        weights = Weights(covariance + loose @ loose.T)
+        trials = self._trials(linear, weights, known)
+        misfit = weights.misfit(linear.residuals)
+        gains, amounts = weights.gains(linear.residuals, linear.per_emitter)
+        with_a_leak = misfit - gains[amounts > 0].max(initial=0.0)
+        is_setting = np.array([suspect.kind == "setting" for suspect in free], bool)
+        if is_setting.any() and misfit > EVIDENCE["setting"] + min(trials, default=(np.inf,))[0]:
+            # Valves share the flow in another way once a main is shut, so they are fitted anew.
+            weights = Weights(covariance + loose[:, ~is_setting] @ loose[:, ~is_setting].T)
+            finalists = [trial.suspect for trial in sorted(trials)[:_FINALISTS]]
+            trials = self._tried(weights, known, finalists, try_with_settings)
+        return _best(trials, misfit, with_a_leak, len(linear.residuals))
 
-    def _linearised(self, suspects: list[Suspect]) -> Linearised:
-        """With the parameters of the fine fit, too, counted among the ordinary errors."""
-        linear = linearise(self._bench, adjustment_of(self._network, suspects))
-        slopes = slopes_of(self._problem, linear, self._parameters)
-        fine = slopes @ prior_of(self._parameters) @ slopes.T
-        return linear._replace(covariance=linear.covariance + fine)
-
-    def _tried(self, weights: Weights, known: list[Suspect], new: list[Suspect]) -> list[Trial]:
-        taken = {suspect.place for suspect in known}
-        new = [suspect for suspect in new if suspect.place not in taken]
-        batches = [new[n : n + _TRIALS_PER_TASK] for n in range(0, len(new), _TRIALS_PER_TASK)]
-        shared = map(repeat, (self._problem, weights, known))
-        return [t for batch in self._executor.map(try_suspects, *shared, batches) for t in batch]
-
-    def _heights(self, linear: Linearised, weights: Weights) -> list[Trial]:
-        nodes = self._problem.movable_loggers
+    def _trials(self, linear: Linearised, weights: Weights, known: list[Suspect]) -> list[Trial]:
+        weighings = [weights, Weights(self._covariance(linear, 1.0))]
+        trials = self._tried(weights, known, self._shortlist.of(linear, weighings, known))
+        switched = sorted(trial for trial in trials if trial.suspect.kind == "status")
+        near = (s for t in switched[:2] for s in self._shortlist.around(t.suspect.element, known))
+        tried = {trial.suspect for trial in switched}
+        trials += self._tried(weights, known, [s for s in dict.fromkeys(near) if s not in tried])
+        nodes = np.setdiff1d(
+            self._problem.movable_loggers, [s.element for s in known if s.kind == "height"]
+        ).astype(np.intp)
         gains, amounts = weights.gains(linear.residuals, self._problem.per_rise(nodes))
         misfits = weights.misfit(linear.residuals) - gains
-        return [
+        return trials + [
             Trial(float(misfit), Suspect("height", int(node), float(amount)))
             for node, misfit, amount in zip(nodes, misfits, amounts, strict=True)
         ]
 
-    def _shortlist(
-        self, linear: Linearised, weights: Weights, known: list[Suspect]
-    ) -> list[Suspect]:
-        network, problem = self._network, self._problem
+    def _linearised(self, found: list[GrossError]) -> Linearised:
+        return linearise(self._bench, adjustment_of(self._network, _suspects(found)))
 
-        def ranked(slopes: Floats, chosen: np.ndarray, one_way: bool = False) -> Indices:
-            places = np.flatnonzero(chosen)
-            gains, amounts = weights.gains(linear.residuals, slopes[:, places])
-            return places[np.argsort(-gains * (np.sign(amounts) if one_way else 1), kind="stable")]
+    def _covariance(self, linear: Linearised, doubt: float) -> Floats:
+        """With the parameters of the fine fit, too, counted among the ordinary errors."""
+        slopes = slopes_of(self._problem, linear, self._parameters)
+        noise = np.diag(self._problem.noise**2)
+        fine = slopes @ prior_of(self._parameters) @ slopes.T
+        return noise + doubt * (linear.covariance - noise) + fine
 
-        # A reservoir whose head is measured takes nothing from the file.
-        sources = ~network.is_junction & (network.is_tank | ~problem.has_measured_level)
-        free = ~problem.is_operated
-        valves = free & network.is_open & np.isfinite(network.settings)
-        regulating = np.abs(linear.per_setting).max(axis=0) > 0
-        settings = [
-            *ranked(linear.per_setting, valves & regulating)[:_VALVES],
-            *ranked(linear.switching, valves & ~regulating)[:_VALVES],
-        ]
-        shut = ranked(linear.switching, free & ~network.is_open, one_way=True)[:_SHUT_LINKS]
-        still_open = ranked(linear.switching, free & network.is_open, one_way=True)
-        return [
-            *(Suspect("level", int(node)) for node in ranked(linear.per_head, sources)[:_SOURCES]),
-            *(Suspect("setting", int(valve)) for valve in settings),
-            *(Suspect("status", int(link)) for link in shut),
-            *self._can_be_shut(still_open, known, _OPEN_LINKS),
-        ]
+    def _doubt(self, linear: Linearised, least: float) -> float:
+        """A model that fits closely has small ordinary errors, and can show smaller gross ones."""
+        return min(
+            (doubt for doubt in _DOUBTS if doubt >= least),
+            key=lambda doubt: Weights(self._covariance(linear, doubt)).surprise(linear.residuals),
+        )
 
-    def _neighbours(self, trials: list[Trial], known: list[Suspect]) -> list[Suspect]:
-        """Shutting a main is far from a small change, so the links round the best are tried too."""
-        switched = [trial for trial in trials if trial.suspect.kind == "status"]
-        if not switched:
-            return []
-        untried = self._network.is_open & ~self._problem.is_operated
-        untried[[trial.suspect.element for trial in switched]] = False
-        distances = graph.link_distances_m(self._network, [min(switched).suspect.element])[0]
-        nearest = np.argsort(distances, kind="stable")
-        return self._can_be_shut(nearest[untried[nearest]], known, _NEIGHBOURS)
+    def _tried(
+        self,
+        weights: Weights,
+        known: list[Suspect],
+        new: list[Suspect],
+        task: Callable[..., list[Trial]] = try_suspects,
+    ) -> list[Trial]:
+        taken = {suspect.place for suspect in known}
+        new = [suspect for suspect in new if suspect.place not in taken]
+        batches = [new[n : n + _TRIALS_PER_TASK] for n in range(0, len(new), _TRIALS_PER_TASK)]
+        shared = map(repeat, (self._problem, weights, known))
+        return [trial for batch in self._executor.map(task, *shared, batches) for trial in batch]
 
-    def _can_be_shut(self, links: Indices, known: list[Suspect], count: int) -> list[Suspect]:
-        """The first so many that leave nobody without water, which would have been noticed."""
-        network = self._network
-        is_open = network.is_open | self._problem.is_operated
-        for link, state in adjustment_of(network, known).statuses.items():
-            is_open[link] = state
-        dry = graph.cut_off(network, is_open).sum()
-        chosen: list[Suspect] = []
-        for link in links[: 10 * count].tolist():
-            others = is_open & (np.arange(len(is_open)) != link)
-            if len(chosen) < count and graph.cut_off(network, others).sum() == dry:
-                chosen.append(Suspect("status", link))
-        return chosen
+
+def _suspects(errors: list[GrossError]) -> list[Suspect]:
+    return [error.suspect for error in errors]
 
 
 def _by_freedom(suspects: list[Suspect]) -> tuple[list[Suspect], list[Suspect]]:
@@ -170,17 +175,24 @@ def _by_freedom(suspects: list[Suspect]) -> tuple[list[Suspect], list[Suspect]]:
     return [s for s in suspects if s.kind == "status"], [s for s in suspects if s.kind != "status"]
 
 
-def _is_notable(suspect: Suspect) -> bool:
-    return suspect.kind == "status" or abs(suspect.amount) >= _LEAST_AMOUNT
-
-
-def _best(trials: list[Trial], misfit: float, targets: int) -> GrossError | None:
-    if not trials:
-        return None
+def _best(
+    trials: list[Trial], misfit: float, with_a_leak: float, targets: int
+) -> GrossError | None:
+    """`with_a_leak` is the misfit that one leak would leave; a link's state has to beat it."""
     # Where much is left that no one error explains, the evidence counts for less.
-    scale = max(1.0, min(trials).misfit / targets)
-    best = min(trials, key=lambda trial: trial.misfit / scale + _EVIDENCE[trial.suspect.kind])
-    if not (misfit - best.misfit) / scale >= _EVIDENCE[best.suspect.kind]:
+    scale = max(1.0, min((trial.misfit for trial in trials), default=0.0) / targets)
+    credible = [
+        trial
+        for trial in sorted(trials)
+        if trial.misfit + scale * EVIDENCE[trial.suspect.kind] <= misfit
+        if (
+            trial.misfit + scale * _BETTER_THAN_A_LEAK <= with_a_leak
+            if trial.suspect.kind == "status"
+            else abs(trial.suspect.amount) >= _LEAST_AMOUNT
+        )
+    ]
+    if not credible:
         return None
+    best = min(credible, key=lambda trial: trial.misfit / scale + EVIDENCE[trial.suspect.kind])
     close = [t for t in sorted(trials) if t.misfit <= best.misfit + _AS_GOOD * scale and t != best]
     return GrossError(best.suspect, [trial.suspect for trial in close[:_MOST_ALTERNATIVES]])

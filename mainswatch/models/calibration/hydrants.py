@@ -117,7 +117,7 @@ class _Campaign:
     def model_of(self, fit: SectionFit) -> ModelSource:
         rises_m = np.where(self.network.is_junction, 0.0, fit.level_m)
         rises_m[self.nodes] = -fit.offsets_m
-        return edited(self.source, self._changes(fit.condition), rises_m)
+        return edited(self.source, self._changes(fit.condition), dict(enumerate(rises_m)))
 
     def by_test(self, values: Floats) -> list[Floats]:
         return np.split(values, np.cumsum(self.counts)[:-1])

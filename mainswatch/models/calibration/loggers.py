@@ -18,7 +18,7 @@ from mainswatch.models.engine.toolkit import Floats
 from mainswatch.models.replay.layout import Layout
 
 _KEPT_BACK = 1 / 3
-_MOST_ROUNDS = 3
+_MOST_ROUNDS = 4
 # A zone's demand is left alone within this share, and so is leakage below it.
 _NOTABLE_DEMAND, _NOTABLE_LEAKAGE = 0.02, 0.05
 
@@ -61,15 +61,18 @@ def calibrate_loggers(
     split_ns = int(times_ns[-max(1, round(_KEPT_BACK * len(times_ns)))])
     fitted = measurements.before(split_ns)
     before = measurements.replayed(source, executor)
-    corrected, moments, errors = source, [m for m in before if m.time_ns < split_ns], []
-    # A correction moves tanks that are not measured, so the period is replayed and searched again.
+    network, corrected, moments = load_network(source), source, before[: len(fitted.times_ns)]
+    errors: list[GrossError] = []
+    # A correction sharpens the cases and moves unmeasured tanks, so the search is repeated.
     for round_number in range(_MOST_ROUNDS):
-        on_progress(0.1 + 0.2 * round_number)
-        if not (found := find_gross_errors(problem_of(corrected, layout, moments), executor)):
+        on_progress(0.1 + 0.15 * round_number)
+        problem = replace(problem_of(corrected, layout, moments), source=source, network=network)
+        earlier, errors = errors, find_gross_errors(problem, errors, executor)
+        if errors or earlier:
+            corrected = adjustment_of(network, [e.suspect for e in errors]).applied_to(source)
+            moments = fitted.replayed(corrected, executor)
+        if {e.suspect.place for e in errors} == {e.suspect.place for e in earlier}:
             break
-        suspects = [error.suspect for error in found]
-        corrected = adjustment_of(load_network(corrected), suspects).applied_to(corrected)
-        moments, errors = fitted.replayed(corrected, executor), errors + found
     on_progress(0.7)
     model, zones = _with_measured_water(problem_of(corrected, layout, moments), layout, moments)
     problem = problem_of(model, layout, fitted.replayed(model, executor) if zones else moments)
@@ -126,6 +129,6 @@ def _saved(problem: Problem, adjustment: Adjustment) -> ModelSource:
     factors = np.divide(new, old, out=np.ones(len(old)), where=old > 0).round(4)
     model = replace(adjustment, demand_factors=factors).applied_to(problem.source)
     cases = [replace(c, demands_lps=d) for c, d in zip(problem.cases, shared, strict=True)]
-    with Bench(Problem(model, problem.gauged, cases)) as bench:
+    with Bench(Problem(model, load_network(model), problem.gauged, cases)) as bench:
         expect_agreement(bench.residuals(Adjustment()), fitted)
     return model

@@ -11,6 +11,8 @@ from mainswatch.models.engine import Network
 from mainswatch.models.engine.toolkit import Floats
 
 PRESSURE_VALVES = ("prv", "psv", "pbv")
+# The misfit (χ²) that an error must remove. The more places it could be in, the more.
+EVIDENCE = {"setting": 16.0, "level": 19.0, "height": 22.0, "status": 25.0}
 _HALVINGS = (1.0, 0.5, 0.2)
 # A valve that stands shut or wide open ignores a small change, so it is tried far off as well.
 _SETTING_TRIES = (-16.0, -6.0, -2.0, 2.0, 6.0, 16.0)
@@ -70,6 +72,23 @@ def try_suspects(
     return trials
 
 
+def try_with_settings(
+    problem: Problem, weights: Weights, found: list[Suspect], suspects: Sequence[Suspect]
+) -> list[Trial]:
+    """Each suspect with the valve settings found so far, and its own amount, fitted anew."""
+    settings = [suspect for suspect in found if suspect.kind == "setting"]
+    others = [suspect for suspect in found if suspect.kind != "setting"]
+    trials = []
+    with Bench(problem) as bench:
+        for suspect in suspects:
+            if suspect.kind == "status":
+                misfit, _ = fit_amounts(bench, weights, [*others, suspect], settings)
+            else:
+                misfit, (suspect, *_) = fit_amounts(bench, weights, others, [suspect, *settings])
+            trials.append(Trial(misfit, suspect))
+    return trials
+
+
 def slopes_by_amount(bench: Bench, fixed: list[Suspect], free: list[Suspect]) -> Floats:
     """[target, suspect]: how the modelled readings follow each amount."""
     residuals = _residuals(bench, [*fixed, *free])
@@ -85,12 +104,12 @@ def fit_amounts(
     """Gauss-Newton on the amounts of `free`. Returns the misfit with them."""
     residuals = _residuals(bench, [*fixed, *free])
     misfit = weights.misfit(residuals)
-    for _ in range(6 if free else 0):
+    for _ in range(6 if free and np.isfinite(misfit) else 0):
         slopes = weights(slopes_by_amount(bench, fixed, free))
         step = np.linalg.solve(
             slopes.T @ slopes + 0.01 * np.eye(len(free)), slopes.T @ weights(residuals)
         )
-        if np.abs(step).max() < 0.005:
+        if np.abs(step).max() < 0.01:
             break
         for share in _HALVINGS:
             moved = _moved(free, share * step)
