@@ -22,7 +22,7 @@ _PIPES_LABELLED = 5
 
 def leak_map(search: Search) -> Figure:
     network, ring = search.model.network, outline(search)
-    figure, panels = new_figure(columns=1 if ring is None else 2, size=(11, 6))
+    figure, panels = new_figure(columns=1 if ring is None else 2, size=(11, 5.5))
     since = search.model.site.calendar.local(search.period.start)
     title = f"Leak in {search.zone} since {since:%Y-%m-%d %H:%M}"
     if search.model.site.simulated:
@@ -38,11 +38,13 @@ def leak_map(search: Search) -> Figure:
         _draw_search(axes, search, ring)
     _frame(panels[0], network.coordinates[search.model.layout.zones[search.zone]], 0.06)
     if ring is not None:
-        _frame(panels[1], ring, 0.45)
+        centre, reach = (ring.min(axis=0) + ring.max(axis=0)) / 2, np.ptp(ring, axis=0).max()
+        _frame(panels[1], centre + np.array([[-1, -1], [1, 1]]) * reach, 0.0)
         _label_best(panels[1], search)
         figure.colorbar(panels[1].collections[2], ax=panels[1], shrink=0.5, label="score")
     if panels[0].get_legend_handles_labels()[0]:
-        panels[0].legend(loc="upper right", frameon=False, fontsize=9)
+        place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3}
+        panels[0].legend(frameon=False, fontsize=9, **place)
     return figure
 
 

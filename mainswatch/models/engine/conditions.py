@@ -36,7 +36,7 @@ class Conditions:
         }
         self._controls = {
             n: _Control(*project.get("iidid", "getcontrol", n))
-            for n in range(1, project.integer("getcount", codes.CONTROL_COUNT) + 1)
+            for n in range(1, project.count(codes.CONTROL_COUNT) + 1)
             if project.integer("getcontrolenabled", n)
         }
         self._speed_patterns = project.link_values(codes.LINK_PATTERN)

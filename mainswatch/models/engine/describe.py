@@ -12,7 +12,7 @@ from mainswatch.models.engine.units import Units
 
 
 def describe(project: Project, units: Units) -> Network:
-    count = project.integer("getcount", codes.PATTERN_COUNT)
+    count = project.count(codes.PATTERN_COUNT)
     names = [None, *(project.text("getpatternid", n) for n in range(1, count + 1))]
     return Network(
         name=project.source.name,
@@ -32,7 +32,7 @@ def describe(project: Project, units: Units) -> Network:
 
 
 def _each(project: Project, what: int) -> range:
-    return range(1, project.integer("getcount", what) + 1)
+    return range(1, project.count(what) + 1)
 
 
 def _nodes(project: Project, units: Units, patterns: list[str | None]) -> dict[str, Any]:

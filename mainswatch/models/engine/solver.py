@@ -223,15 +223,29 @@ class Engine:
         converged = self._balance(demands_lps)
         statuses = self._statuses()
         cut_off = self._cut_off(statuses != codes.CLOSED)
-        if cut_off.any() and demands_lps[cut_off].any():
-            # The engine would draw their water through the shut pipes, at absurd heads.
-            converged = self._balance(np.where(cut_off, 0.0, demands_lps))
+        if cut_off.any() and (demands_lps[cut_off].any() or not converged):
+            converged = self._balance_without(cut_off, statuses, demands_lps)
             statuses = self._statuses()
             cut_off = cut_off | self._cut_off(statuses != codes.CLOSED)
         self._is_warm = converged
         if with_quality:
             self._project.seconds("runQ")
         return self._snapshot(converged, statuses, cut_off)
+
+    def _balance_without(self, cut_off: Mask, statuses: Floats, demands_lps: Floats) -> bool:
+        """The engine would draw the water of cut-off nodes through shut pipes, at absurd heads.
+
+        The pipes among them are shut meanwhile: open but still, they make the matrix singular.
+        """
+        network = self.network
+        among = cut_off[network.ends].all(axis=1) & (network.link_kinds == "pipe")
+        pipes = np.flatnonzero(among & (statuses != codes.CLOSED)).tolist()
+        for pipe in pipes:
+            self._project.set_link(pipe, codes.STATUS, codes.CLOSED)
+        converged = self._balance(np.where(cut_off, 0.0, demands_lps))
+        for pipe in pipes:
+            self._project.set_link(pipe, codes.STATUS, codes.OPEN)
+        return converged
 
     def _balance(self, demands_lps: Floats) -> bool:
         self._project.set_node_values(codes.BASE_DEMAND, demands_lps / self._units.flow_lps)

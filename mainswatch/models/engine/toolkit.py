@@ -24,6 +24,7 @@ Mask = NDArray[np.bool_]
 
 _ERRORS_SHOWN = 5
 _TEXT_BYTES = 2048
+_OUTPUTS: dict[str, Any] = {"i": c_int, "l": c_long, "d": c_double}
 
 
 class EngineError(MainswatchError):
@@ -37,6 +38,7 @@ class Project:
         if (path := library_path()) is None:
             raise EngineError("The EPANET engine is missing. Install it: pip install epanet-plus")
         self.source = source
+        self._counts: dict[int, int] = {}
         self.folder = Path(tempfile.mkdtemp(prefix="mainswatch-"))
         self._library = load_library(path)
         self._handle = create_project(self._library)
@@ -51,8 +53,10 @@ class Project:
         """Call `EN_<function>`, and return its code."""
         if not self._handle:
             raise ValueError("the model has been closed")
+        if function.startswith(("add", "delete")):
+            self._counts.clear()
         converted = [c_double(a) if isinstance(a, float) else a for a in arguments]
-        return int(getattr(self._library, f"EN_{function}")(self._handle, *converted))
+        return getattr(self._library, f"EN_{function}")(self._handle, *converted)
 
     def call(self, function: str, *arguments: Any) -> None:
         if (code := self.attempt(function, *arguments)) >= codes.FIRST_ERROR:
@@ -60,7 +64,7 @@ class Project:
 
     def get(self, kinds: str, function: str, *arguments: Any) -> list[Any]:
         """The outputs of a call, whose kinds are `i`nt, `l`ong or `d`ouble."""
-        outputs = [{"i": c_int, "l": c_long, "d": c_double}[kind]() for kind in kinds]
+        outputs = [_OUTPUTS[kind]() for kind in kinds]
         self.call(function, *arguments, *map(byref, outputs))
         return [output.value for output in outputs]
 
@@ -81,18 +85,23 @@ class Project:
     def set_time(self, parameter: int, seconds: int) -> None:
         self.call("settimeparam", parameter, c_long(seconds))
 
+    def count(self, what: int) -> int:
+        if what not in self._counts:
+            self._counts[what] = self.integer("getcount", what)
+        return self._counts[what]
+
     def node_values(self, quantity: int) -> Floats:
-        values = np.empty(self.integer("getcount", codes.NODE_COUNT))
+        values = np.empty(self.count(codes.NODE_COUNT))
         self.call("getnodevalues", quantity, pointer(values))
         return values
 
     def link_values(self, quantity: int) -> Floats:
-        values = np.empty(self.integer("getcount", codes.LINK_COUNT))
+        values = np.empty(self.count(codes.LINK_COUNT))
         self.call("getlinkvalues", quantity, pointer(values))
         return values
 
     def set_node_values(self, quantity: int, values: Floats) -> None:
-        if len(values) != self.integer("getcount", codes.NODE_COUNT):
+        if len(values) != self.count(codes.NODE_COUNT):
             raise ValueError("one value for each node is needed")
         self.call("setnodevalues", quantity, pointer(values), byref(c_int()))
 
@@ -130,8 +139,8 @@ class Project:
 
 def pointer(values: Any) -> Any:
     """Numbers as a C array of doubles. A contiguous float array is shared, not copied."""
-    array = np.require(values, np.float64, ["C", "W"])
-    return (c_double * len(array)).from_buffer(array)
+    array = np.ascontiguousarray(values, np.float64)
+    return (c_double * len(array)).from_buffer(array if array.flags.writeable else array.copy())
 
 
 def _release(library: ctypes.PyDLL, handle: ctypes.c_void_p, folder: Path) -> None:

@@ -9,6 +9,7 @@ from mainswatch.models.calibration.linear import sensitivity
 from mainswatch.models.engine import Engine, EngineError, ModelSource, graph
 from mainswatch.models.engine.results import NO_CHANGES
 from mainswatch.models.engine.toolkit import Floats, Indices
+from mainswatch.models.replay.summary import customer_nodes
 
 _MOST_NODES = 250
 # The leak that they should find, as a share of the zone's mean demand.
@@ -38,11 +39,12 @@ def place_loggers(
     if not solved.converged:
         raise EngineError(f"{source.name} does not converge at mean demand.")
     nodes = nodes[~solved.cut_off[nodes]]
-    # In a large zone an even sample stands for both the leaks and the places on offer.
-    places = nodes[
-        np.unique(np.linspace(0, len(nodes) - 1, min(len(nodes), _MOST_NODES), dtype=int))
-    ]
-    sites = np.concatenate([np.asarray(existing, np.intp), np.setdiff1d(places, existing)])
+    places = _sample(nodes)
+    # A logger goes on a hydrant or a service pipe, not on the inlet of a valve.
+    offered = _sample(np.setdiff1d(customer_nodes(network, nodes), existing))
+    sites = np.concatenate([np.asarray(existing, np.intp), offered])
+    if not len(offered):
+        return []
     slopes = sensitivity(network, NO_CHANGES, solved, sites, np.zeros(0, np.intp)).per_outflow
     signals = (slopes[:, places] * leak_lps / _RESOLUTION_M).astype(np.float32)
     distances = graph.node_distances_m(network, places)[:, places]
@@ -57,6 +59,10 @@ def place_loggers(
         confusion *= _confusion(signals[best])
         chosen.append(Placement(int(sites[best]), min(errors)))
     return chosen
+
+
+def _sample(nodes: Indices) -> Indices:
+    return nodes[np.linspace(0, len(nodes) - 1, min(len(nodes), _MOST_NODES), dtype=int)]
 
 
 def _confusion(signals: Floats) -> Floats:

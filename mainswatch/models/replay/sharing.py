@@ -17,6 +17,7 @@ from mainswatch.models.replay.layout import Layout
 _NIGHT_SHARE = 0.15
 # A pattern whose night is above this share of its mean cannot tell demand from leakage.
 _TOO_FLAT = 0.85
+_NONE = np.zeros(1)
 
 
 class Shares(NamedTuple):
@@ -35,6 +36,7 @@ class Sharing:
         counted[layout.boundary_nodes] = False
         self._column = np.where(counted, layout.owners, self._count)
         self._exponents = np.append(layout.leak_exponents, 1.0)[self._column]
+        self._is_linear = bool((self._exponents == 1).all())
         mains = (graph.mains_at_nodes_m(network) + 1e-6) * counted
         self.usual_pressures_m = np.fmax(layout.usual.pressures_m, 1.0)
         usual = self.by_zone(mains * self.usual_pressures_m**self._exponents)
@@ -76,7 +78,8 @@ class Sharing:
         known = ~np.isnan(own_inflows)
         free = np.where(known, np.maximum(own_inflows - fixed, 0.0), patterned)
 
-        shape = self._leak_weights * np.fmax(pressures_m, 0.0) ** self._exponents
+        heads = np.fmax(pressures_m, 0.0)
+        shape = self._leak_weights * (heads if self._is_linear else heads**self._exponents)
         at_pressure = np.maximum(self.by_zone(shape), 1e-12)
         added = np.maximum(own_leakage - self._usual_emitted_by_zone, 0.0) * known
         leakage = np.minimum(added * at_pressure, free)
@@ -89,7 +92,7 @@ class Sharing:
         return Shares(demands, leakage)
 
     def _at_nodes(self, by_zone: Floats) -> Floats:
-        return np.append(by_zone, 0.0)[self._column]
+        return np.concatenate((by_zone, _NONE))[self._column]
 
     def _own(self, inflows: Floats, leakage: Floats, unscaled: Floats) -> tuple[Floats, Floats]:
         """Inflow and leakage less those of the zones inside."""
