@@ -2,12 +2,17 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from mainswatch.demo.residents import customers
 from mainswatch.demo.streets import elevation_m, village_plan
+from mainswatch.models.demand.profile import HOUSEHOLD
 from mainswatch.models.demand.profile_file import load_profile
-from mainswatch.models.demand.pulses import DAY_S
-from mainswatch.models.demand.routines import WEEK, Habits, TypicalWeek
-from mainswatch.models.demand.simulation import YEAR_DAYS
+from mainswatch.models.demand.pulses import DAY_S, HOUR_S, Numbers
+from mainswatch.models.demand.routines import WEEK, Habits, TypicalWeek, by_day_type
+from mainswatch.models.demand.simulation import YEAR_DAYS, Connections, Scenario, simulate_demand
+
+_BUILDINGS_AVERAGED = 12
 
 _MODEL = """\
 [TITLE]
@@ -34,6 +39,9 @@ booster booster-in booster-out HEAD booster-curve
 [VALVES]
 turbine shaft-in shaft-mid 80 GPV turbine-curve 0
 reducing-valve shaft-mid shaft-out 80 PRV 23 0
+
+[DEMANDS]
+{demands}
 
 [CURVES]
 well-curve 11 44
@@ -74,14 +82,12 @@ well -110 1040
 
 def model_text() -> str:
     plan = village_plan()
-    demands_lps: dict[str, float] = defaultdict(float)
+    demands_lps: dict[tuple[str, str], float] = defaultdict(float)
     for customer in customers():
-        demands_lps[customer.node] += customer.billed_m3 * 1000 / YEAR_DAYS / DAY_S
-    profile = load_profile("czech")
-    week = TypicalWeek(profile, 600).patterns(Habits.of(profile))[WEEK.astype(int)]
+        demands_lps[customer.node, customer.type] += customer.billed_m3 * 1000 / YEAR_DAYS / DAY_S
     sections = {
         "junctions": [
-            f"{node} {elevation_m(place):g} {demands_lps[node]:.5f} week"
+            f"{node} {elevation_m(place):g}"
             for node, place in plan.places.items()
             if node != "tank"
         ],
@@ -90,9 +96,25 @@ def model_text() -> str:
             f"{pipe.street.roughness_mm:g} 0 Open"
             for pipe in plan.pipes.values()
         ],
+        "demands": [f"{node} {lps:.5f} {kind}" for (node, kind), lps in demands_lps.items()],
         "patterns": [
-            "week " + " ".join(f"{factor:.3f}" for factor in row) for row in week.reshape(-1, 12)
+            f"{kind} " + " ".join(f"{factor:.3f}" for factor in half_day)
+            for kind, week in _patterns().items()
+            for half_day in week.reshape(-1, 12)
         ],
         "coordinates": [f"{node} {x:g} {y:g}" for node, (x, y) in plan.places.items()],
     }
     return _MODEL.format_map({name: "\n".join(lines) for name, lines in sections.items()})
+
+
+def _patterns() -> dict[str, Numbers]:
+    """Hourly factors from Monday to Sunday for each type of customer: the mean of many."""
+    profile = load_profile("czech")
+    kinds = list(profile.buildings)
+    rows = np.arange(len(kinds)).repeat(_BUILDINGS_AVERAGED)
+    buildings = Connections([kinds[row] for row in rows], np.full(len(rows), np.nan), rows)
+    flows = simulate_demand(Scenario(buildings, profile, WEEK), HOUR_S, seed=0).flows_lps
+    days = {HOUSEHOLD: TypicalWeek(profile, 600).patterns(Habits.of(profile))}
+    for kind, hours in zip(kinds, flows, strict=True):
+        days[kind] = by_day_type(hours.reshape(7, 24) / hours.mean(), WEEK)
+    return {kind: both[WEEK.astype(int)] for kind, both in days.items()}

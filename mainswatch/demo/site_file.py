@@ -18,7 +18,7 @@ _SERVER_TABLES = ("mqtt", "influxdb", "mail", "alerts", "console", "grafana", "c
 _PERSON_M3_YEAR = 32.3
 # The first logger of each zone stands at its average pressure.
 _LOGGERS = {
-    VILLAGE: ("green-east", "school", "west-end", "east-end", "barns", "pond"),
+    VILLAGE: ("green-east", "school", "west-end", "east-end", "forge", "pond"),
     HILL: ("quarry", "hill-top", "lookout"),
     RIVERSIDE: ("meadow", "weir", "ford"),
 }

@@ -39,7 +39,7 @@ class Story:
             start=start,
             history_start=ago(HISTORY_DAYS),
             repaired_leak=Leak("Terrace-2", 0.15, Period(ago(34, 16, 30), ago(25, 11))),
-            running_leak=Leak("Farm-3", 0.55, Period(ago(6, 14, 15), END_OF_TIME)),
+            running_leak=Leak("Farm-4", 0.55, Period(ago(6, 14, 15), END_OF_TIME)),
             burst=Leak("River-6", 4.0, Period(burst_begins, burst_begins + timedelta(hours=4))),
             booster_failure=Period(ago(2, 6, 15), ago(2, 8, 45)),
             dead_logger="west-end",
