@@ -1,5 +1,6 @@
 """What people do with an alarm. Each step goes into its history."""
 
+import re
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -14,6 +15,7 @@ from mainswatch.store.alarms import Alarm, Alarms, Step
 LONGEST_NOTE = 2000
 # Shelving for ever is how an alarm gets forgotten.
 _LONGEST_SHELF = timedelta(days=366)
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def acknowledge(
@@ -21,7 +23,7 @@ def acknowledge(
 ) -> Alarm:
     """Say that someone is dealing with it. Doing so again adds a note."""
     step = Step(now, "acknowledged", person, note)
-    return _change(store, alarm_id, step, acknowledged=now, acknowledged_by=person)
+    return _change(store, alarm_id, step, acknowledged=now, acknowledged_by=_typed(person))
 
 
 def shelf_end(calendar: Calendar, text: str, now: datetime, place: str) -> datetime:
@@ -71,17 +73,19 @@ def close(
     return _change(store, alarm_id, step, cleared=max(now, alarm.raised))
 
 
+def _typed(text: str | None) -> str | None:
+    """A note or a name on one line, so that it cannot pose as a part of a report or a log."""
+    if text and len(text) > LONGEST_NOTE:
+        raise InputError(f"A note or a name holds at most {LONGEST_NOTE:,} characters.")
+    return " ".join(_UNPRINTABLE.sub(" ", text or "").split()) or None
+
+
 def _change(store: Store, alarm_id: int, step: Step, **changes: Any) -> Alarm:
-    note = (step.note or "").strip() or None
-    for text in filter(None, (note, step.person)):
-        if len(text) > LONGEST_NOTE:
-            raise InputError(f"A note or a name holds at most {LONGEST_NOTE:,} characters.")
-        if any("\ud800" <= char <= "\udfff" for char in text):
-            raise InputError("The note or name is not valid UTF-8.")
+    step = step._replace(person=_typed(step.person), note=_typed(step.note))
     alarms = Alarms(store.state)
     with alarms.transaction():
         alarm = alarms.get(alarm_id)
-        alarm = replace(alarm, note=note or alarm.note, **changes)
-        alarms.save(alarm, [step._replace(note=note)])
+        alarm = replace(alarm, note=step.note or alarm.note, **changes)
+        alarms.save(alarm, [step])
     mirror_alarms(store)
     return alarm

@@ -49,7 +49,7 @@ def test_the_list_can_be_narrowed(listed, options, ids):
 def test_acknowledge_shelve_unshelve_and_clear(cli, listed):
     states = []
     for step in (
-        ["acknowledge", 2, "--note", "Crew sent", "--by", "Jana"],
+        ["acknowledge", 2, "--note", "Crew\x1b\nsent", "--by", "Jana"],
         ["shelve", 2, "--until", "8h"],
         ["unshelve", 2],
         ["clear", 2],
