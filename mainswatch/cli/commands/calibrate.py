@@ -161,6 +161,20 @@ def hydrants(
     _tell(outcome.notes, outcome.changes, [*outcome.files, outcome.outputs.report])
 
 
+@group.command("place-loggers")
+def place_loggers(
+    count: Annotated[int, typer.Option(min=1, max=100, help="How many to place.")] = 8,
+    model: ModelFile = None,
+    output: FormatOption = Format.table,
+    site_file: SiteOption = None,
+) -> None:
+    """Suggest nodes for a logging campaign over the whole model, beside the site's own loggers."""
+    from mainswatch.jobs.calibration.loggers import campaign_places
+
+    rows = campaign_places(site_if_any(site_file), model, count)
+    print_rows(rows, output, empty="The model has no junction without a logger.")
+
+
 @group.command("flushing-plan")
 def flushing_plan(
     hydrants: Annotated[

@@ -17,6 +17,7 @@ from mainswatch.models.calibration import summary
 from mainswatch.models.calibration.history import Measurements, Stretch
 from mainswatch.models.calibration.loggers import LoggerCalibration, calibrate_loggers
 from mainswatch.models.engine import ModelSource, load_network
+from mainswatch.models.locate.placement import place_loggers
 from mainswatch.models.replay.boundary import Inputs
 from mainswatch.models.replay.layout import lay_out
 from mainswatch.site.calendar import END_OF_TIME, MINUTE_NS, Period, from_ns
@@ -64,6 +65,25 @@ def fit_to_loggers(
     outcome = outputs.save(source, result.model, rows, notes)
     outcome.files.extend(write_observations(result, zero_ns, outputs.pressures, outputs.flows))
     return outcome, result
+
+
+def campaign_places(site: Site | None, model_file: Path | None, count: int) -> list[Row]:
+    """Each row is the best addition to those above it."""
+    source = model_to_use(site, model_file)
+    network = load_network(source)
+    existing = {p.index for p in lay_out(site, source).points if p.is_logger} if site else set()
+    places = place_loggers(source, np.flatnonzero(network.is_junction), sorted(existing), count)
+    return [
+        {
+            "rank": rank,
+            "node": network.node_ids[place.node],
+            "elevation_m": network.elevations_m[place.node],
+            "x": network.coordinates[place.node, 0],
+            "y": network.coordinates[place.node, 1],
+            "blur_m": place.error_m,
+        }
+        for rank, place in enumerate(places, 1)
+    ]
 
 
 def _measurements(

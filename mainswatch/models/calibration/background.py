@@ -5,7 +5,7 @@ through the linearised network they give the misfit a covariance. Weighing by it
 errors from being mistaken for a shut valve, without fitting any of them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ class Linearised(NamedTuple):
 
     residuals: Floats
     covariance: Floats
-    """Of the misfit from noise and from errors of single pipes, nodes, pumps and meters."""
+    """Of the misfit from errors of single pipes, nodes, pumps and meters."""
     per_roughness: Floats
     """Per unit of the logarithm of a pipe's roughness."""
     per_demand: Floats
@@ -58,13 +58,41 @@ class Weights:
         along, sizes = self(residuals) @ columns, np.square(columns).sum(axis=0) + 1e-12
         return along**2 / sizes, along / sizes
 
-    def surprise(self, residuals: Floats) -> float:
-        """Twice the negative log-likelihood, by which covariances can be compared."""
-        return self.misfit(residuals) + 2 * float(np.log(np.diag(self._lower)).sum())
+    @property
+    def log_volume(self) -> float:
+        return 2 * float(np.log(np.diag(self._lower)).sum())
 
     def misfit(self, residuals: Floats) -> float:
         size = float(np.square(self(residuals)).sum())
         return size if np.isfinite(size) else np.inf
+
+
+class Judge:
+    """Scores residuals under whichever of several covariances makes them likeliest.
+
+    The score is χ² under the first and widest, and less where a narrower one suits. So an error
+    that explains everything down to the noise beats many small errors that together would do.
+    """
+
+    def __init__(self, covariances: Sequence[Floats]) -> None:
+        self._each = [Weights(covariance) for covariance in covariances]
+        self.widest = self._each[0]
+        self._credits = np.array([w.log_volume - self.widest.log_volume for w in self._each])
+
+    def misfit(self, residuals: Floats) -> float:
+        return float(self._scores(residuals).min())
+
+    def likeliest(self, residuals: Floats) -> Weights:
+        return self._each[int(self._scores(residuals).argmin())]
+
+    def after(self, residuals: Floats, directions: Floats) -> tuple[Floats, Floats]:
+        """For each column: the score that its best multiple would leave, and that multiple."""
+        gains, amounts = np.stack([w.gains(residuals, directions) for w in self._each], axis=1)
+        scores = self._scores(residuals)[:, None] - gains
+        return scores.min(axis=0), amounts[scores.argmin(axis=0), np.arange(scores.shape[1])]
+
+    def _scores(self, residuals: Floats) -> Floats:
+        return self._credits + [weights.misfit(residuals) for weights in self._each]
 
 
 def linearise(bench: Bench, adjustment: Adjustment) -> Linearised:
@@ -82,7 +110,7 @@ def linearise(bench: Bench, adjustment: Adjustment) -> Linearised:
     per_roughness, per_demand, per_emitter, *others, per_link = map(
         np.vstack, zip(*parts, strict=True)
     )
-    covariance = np.diag(problem.noise**2) + _outer(per_link) + _outer(per_demand * _NODE_DEMAND)
+    covariance = _outer(per_link) + _outer(per_demand * _NODE_DEMAND)
     covariance += _outer(per_emitter * np.sqrt(emitter_variances(problem, _SCATTERED_LEAKAGE)))
     covariance += _outer(problem.per_meter_error() * _METER)
     start = 0

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mainswatch.models.calibration.background import Linearised, Weights, linearise
+from mainswatch.models.calibration.background import Judge, Linearised, linearise
 from mainswatch.models.calibration.cases import Bench, Problem
+from mainswatch.models.calibration.findings import NOTABLE_HEIGHT_M
 from mainswatch.models.calibration.parameters import parameters_of, prior_of, slopes_of
 from mainswatch.models.calibration.shortlist import Shortlist
 from mainswatch.models.calibration.suspects import (
@@ -27,13 +28,13 @@ from mainswatch.models.calibration.suspects import (
 )
 from mainswatch.models.engine.toolkit import Floats
 
-_LEAST_AMOUNT, _AMOUNT_SPREAD = 0.15, 10.0
-_AS_GOOD, _MOST_ALTERNATIVES = 5.0, 8
+_LEAST_AMOUNT = {"setting": 0.15, "level": 0.15, "height": NOTABLE_HEIGHT_M}
+_AMOUNT_SPREAD = 10.0
+_AS_GOOD, _MOST_ALTERNATIVES = 8.0, 8
 _BETTER_THAN_A_LEAK = 10.0
 _MOST_ERRORS, _FINALISTS = 10, 12
-# Factors on the variance of ordinary errors, of which the data choose one.
-_DOUBTS = (1.0, 0.1, 0.01)
-_LEAST_DOUBT_OF_NEW = 0.1
+# Factors on the variance of the network's ordinary errors, and on that of the loggers' heights.
+_DOUBTS = ((1.0, 1.0), (0.1, 1.0), (0.01, 1.0), (0.001, 1.0), (0.001, 0.003))
 # Fixed, so that the results do not depend on the number of workers.
 _TRIALS_PER_TASK = 32
 
@@ -55,7 +56,7 @@ def find_gross_errors(
             found = search.reviewed(found, error.suspect.place)
         while len(found) < _MOST_ERRORS and (best := search.next_error(found)):
             found = search.refitted([*found, best])
-        return [search.sharpened(found, error) for error in found]
+        return found
 
 
 class _Search:
@@ -68,68 +69,52 @@ class _Search:
     def refitted(self, found: list[GrossError]) -> list[GrossError]:
         fixed, free = _by_freedom(_suspects(found))
         if free:
-            weights = Weights(self._covariance(self._linearised(found), 1.0))
-            free = fit_amounts(self._bench, weights, fixed, free)[1]
+            free = fit_amounts(self._bench, self._judge(self._linearised(found)), fixed, free)[1]
         fitted = {suspect.place: suspect for suspect in (*fixed, *free)}
         return [error._replace(suspect=fitted[error.suspect.place]) for error in found]
 
     def reviewed(self, found: list[GrossError], place: tuple[str, int]) -> list[GrossError]:
-        """The best of: as it is, without the error at this place, and with another for it."""
-        linear = self._linearised(found)
-        weights = Weights(self._covariance(linear, self._doubt(linear, _LEAST_DOUBT_OF_NEW)))
+        """The best of: without the error at this place, with the best in its stead, as it is."""
+        judge = self._judge(self._linearised(found))
         others = self.refitted([error for error in found if error.suspect.place != place])
         choices = [others, found]
-        if (best := self.next_error(others)) and best.suspect.place != place:
+        if best := self.next_error(others):
             choices.append(self.refitted([*others, best]))
 
         def cost(errors: list[GrossError]) -> float:
-            misfit = fit_amounts(self._bench, weights, *_by_freedom(_suspects(errors)))[0]
+            misfit = fit_amounts(self._bench, judge, *_by_freedom(_suspects(errors)))[0]
             return misfit + sum(EVIDENCE[error.suspect.kind] for error in errors)
 
         return min(choices, key=cost)
 
-    def sharpened(self, found: list[GrossError], error: GrossError) -> GrossError:
-        """Pick again among links that fit alike, trusting the model as far as the data allow."""
-        rivals = [suspect for suspect in error.alternatives if suspect.kind == "status"]
-        if error.suspect.kind != "status" or not rivals:
-            return error
-        linear, others = self._linearised(found), _suspects([e for e in found if e is not error])
-        weights = Weights(self._covariance(linear, self._doubt(linear, 0.0)))
-        best = min(self._tried(weights, others, [error.suspect, *rivals], try_with_settings))
-        rest = [s for s in (error.suspect, *error.alternatives) if s != best.suspect]
-        return GrossError(best.suspect, rest)
-
     def next_error(self, found: list[GrossError]) -> GrossError | None:
         known, linear = _suspects(found), self._linearised(found)
-        covariance = self._covariance(linear, self._doubt(linear, _LEAST_DOUBT_OF_NEW))
         # The amounts found so far may give way to the next error.
         fixed, free = _by_freedom(known)
         loose = slopes_by_amount(self._bench, fixed, free) * _AMOUNT_SPREAD
-        weights = Weights(covariance + loose @ loose.T)
-        trials = self._trials(linear, weights, known)
-        misfit = weights.misfit(linear.residuals)
-        gains, amounts = weights.gains(linear.residuals, linear.per_emitter)
-        with_a_leak = misfit - gains[amounts > 0].max(initial=0.0)
+        judge = self._judge(linear, loose)
+        trials, misfit = self._trials(linear, judge, known), judge.misfit(linear.residuals)
+        leaky, amounts = judge.after(linear.residuals, linear.per_emitter)
+        leak_gain = misfit - leaky[amounts > 0].min(initial=misfit)
         is_setting = np.array([suspect.kind == "setting" for suspect in free], bool)
-        if is_setting.any() and misfit > EVIDENCE["setting"] + min(trials, default=(np.inf,))[0]:
+        if is_setting.any() and any(t.misfit < misfit - _AS_GOOD for t in trials):
             # Valves share the flow in another way once a main is shut, so they are fitted anew.
-            weights = Weights(covariance + loose[:, ~is_setting] @ loose[:, ~is_setting].T)
+            judge = self._judge(linear, loose[:, ~is_setting])
             finalists = [trial.suspect for trial in sorted(trials)[:_FINALISTS]]
-            trials = self._tried(weights, known, finalists, try_with_settings)
-        return _best(trials, misfit, with_a_leak, len(linear.residuals))
+            trials = self._tried(judge, known, finalists, try_with_settings)
+            misfit = judge.misfit(linear.residuals)
+        return _best(trials, misfit, misfit - leak_gain, len(linear.residuals))
 
-    def _trials(self, linear: Linearised, weights: Weights, known: list[Suspect]) -> list[Trial]:
-        weighings = [weights, Weights(self._covariance(linear, 1.0))]
-        trials = self._tried(weights, known, self._shortlist.of(linear, weighings, known))
+    def _trials(self, linear: Linearised, judge: Judge, known: list[Suspect]) -> list[Trial]:
+        weighings = [judge.likeliest(linear.residuals), self._judge(linear).widest]
+        trials = self._tried(judge, known, self._shortlist.of(linear, weighings, known))
         switched = sorted(trial for trial in trials if trial.suspect.kind == "status")
         near = (s for t in switched[:2] for s in self._shortlist.around(t.suspect.element, known))
         tried = {trial.suspect for trial in switched}
-        trials += self._tried(weights, known, [s for s in dict.fromkeys(near) if s not in tried])
-        nodes = np.setdiff1d(
-            self._problem.movable_loggers, [s.element for s in known if s.kind == "height"]
-        ).astype(np.intp)
-        gains, amounts = weights.gains(linear.residuals, self._problem.per_rise(nodes))
-        misfits = weights.misfit(linear.residuals) - gains
+        trials += self._tried(judge, known, [s for s in dict.fromkeys(near) if s not in tried])
+        moved = [suspect.element for suspect in known if suspect.kind == "height"]
+        nodes = np.setdiff1d(self._problem.movable_loggers, moved).astype(np.intp)
+        misfits, amounts = judge.after(linear.residuals, self._problem.per_rise(nodes))
         return trials + [
             Trial(float(misfit), Suspect("height", int(node), float(amount)))
             for node, misfit, amount in zip(nodes, misfits, amounts, strict=True)
@@ -138,23 +123,20 @@ class _Search:
     def _linearised(self, found: list[GrossError]) -> Linearised:
         return linearise(self._bench, adjustment_of(self._network, _suspects(found)))
 
-    def _covariance(self, linear: Linearised, doubt: float) -> Floats:
+    def _judge(self, linear: Linearised, loose: Floats | None = None) -> Judge:
         """With the parameters of the fine fit, too, counted among the ordinary errors."""
         slopes = slopes_of(self._problem, linear, self._parameters)
-        noise = np.diag(self._problem.noise**2)
-        fine = slopes @ prior_of(self._parameters) @ slopes.T
-        return noise + doubt * (linear.covariance - noise) + fine
-
-    def _doubt(self, linear: Linearised, least: float) -> float:
-        """A model that fits closely has small ordinary errors, and can show smaller gross ones."""
-        return min(
-            (doubt for doubt in _DOUBTS if doubt >= least),
-            key=lambda doubt: Weights(self._covariance(linear, doubt)).surprise(linear.residuals),
+        is_height = np.array([parameter.kind == "height" for parameter in self._parameters], bool)
+        prior = prior_of(self._parameters)
+        heights, fine = (
+            part @ prior @ part.T for part in (slopes * is_height, slopes * ~is_height)
         )
+        always = np.diag(self._problem.noise**2) + (0.0 if loose is None else loose @ loose.T)
+        return Judge([always + a * (linear.covariance + fine) + b * heights for a, b in _DOUBTS])
 
     def _tried(
         self,
-        weights: Weights,
+        judge: Judge,
         known: list[Suspect],
         new: list[Suspect],
         task: Callable[..., list[Trial]] = try_suspects,
@@ -162,7 +144,7 @@ class _Search:
         taken = {suspect.place for suspect in known}
         new = [suspect for suspect in new if suspect.place not in taken]
         batches = [new[n : n + _TRIALS_PER_TASK] for n in range(0, len(new), _TRIALS_PER_TASK)]
-        shared = map(repeat, (self._problem, weights, known))
+        shared = map(repeat, (self._problem, judge, known))
         return [trial for batch in self._executor.map(task, *shared, batches) for trial in batch]
 
 
@@ -188,7 +170,7 @@ def _best(
         if (
             trial.misfit + scale * _BETTER_THAN_A_LEAK <= with_a_leak
             if trial.suspect.kind == "status"
-            else abs(trial.suspect.amount) >= _LEAST_AMOUNT
+            else abs(trial.suspect.amount) >= _LEAST_AMOUNT[trial.suspect.kind]
         )
     ]
     if not credible:

@@ -27,6 +27,8 @@ _ROUGHNESS = {"D-W": 1.0, "H-W": 0.15, "C-M": 0.15}
 _DEMAND, _LEAKAGE, _HEIGHT_M = 0.2, 0.15, 0.25
 _GROUPS_ALIKE = 0.5
 _ROUGHNESS_LIMITS = {"D-W": (0.0015, 30.0), "H-W": (40.0, 160.0), "C-M": (0.005, 0.04)}
+# What single pipes and nodes get wrong stays in the model unless their groups take most of it up.
+_LEFT_UNFITTED = 0.05
 # The data determine a parameter if they narrow its prior to less than this.
 _DETERMINED = 0.6
 _LEAST_EVIDENCE, _LEAST_HEIGHT_M = 1.5, 0.05
@@ -96,15 +98,19 @@ def prior_of(parameters: list[Parameter]) -> Floats:
 def fine_fit(problem: Problem) -> FineFit:
     parameters = parameters_of(problem)
     prior, values = prior_of(parameters), np.zeros(len(parameters))
+    noise = np.diag(problem.noise**2)
     with Bench(problem) as bench:
         for _ in range(4):
             linear = linearise(bench, _adjustment(problem.network, parameters, values))
-            weights = Weights(linear.covariance)
-            slopes = weights(slopes_of(problem, linear, parameters))
+            plain = slopes_of(problem, linear, parameters)
+            weights = Weights(noise + _LEFT_UNFITTED * linear.covariance)
+            slopes = weights(plain)
             posterior = np.linalg.inv(slopes.T @ slopes + np.linalg.inv(prior))
             wanted = posterior @ slopes.T @ (weights(linear.residuals) + slopes @ values)
             values = _worth_changing(problem.network, parameters, wanted, posterior)
-    determined = np.diag(posterior) < _DETERMINED**2 * np.diag(prior)
+    slopes = Weights(noise + linear.covariance)(plain)
+    cautious = np.linalg.inv(slopes.T @ slopes + np.linalg.inv(prior))
+    determined = np.diag(cautious) < _DETERMINED**2 * np.diag(prior)
     adjustment = _adjustment(problem.network, parameters, values)
     return FineFit(parameters, values, determined.tolist(), adjustment)
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mainswatch.models.calibration.background import Weights
+from mainswatch.models.calibration.background import Judge
 from mainswatch.models.calibration.cases import Adjustment, Bench, Problem
 from mainswatch.models.engine import Network
 from mainswatch.models.engine.toolkit import Floats
@@ -55,7 +55,7 @@ def adjustment_of(network: Network, suspects: Sequence[Suspect]) -> Adjustment:
 
 
 def try_suspects(
-    problem: Problem, weights: Weights, found: list[Suspect], suspects: Sequence[Suspect]
+    problem: Problem, judge: Judge, found: list[Suspect], suspects: Sequence[Suspect]
 ) -> list[Trial]:
     """Each suspect on top of those found, at the amount that suits the data best."""
     trials = []
@@ -64,16 +64,16 @@ def try_suspects(
             starts = [suspect]
             if suspect.kind == "setting":
                 starts += [suspect._replace(amount=amount) for amount in _SETTING_TRIES]
-            best = min(Trial(weights.misfit(_residuals(bench, [*found, s])), s) for s in starts)
+            best = min(Trial(judge.misfit(_residuals(bench, [*found, s])), s) for s in starts)
             if suspect.kind != "status" and np.isfinite(best.misfit):
-                misfit, fitted = fit_amounts(bench, weights, found, [best.suspect])
+                misfit, fitted = fit_amounts(bench, judge, found, [best.suspect])
                 best = Trial(misfit, fitted[0])
             trials.append(best)
     return trials
 
 
 def try_with_settings(
-    problem: Problem, weights: Weights, found: list[Suspect], suspects: Sequence[Suspect]
+    problem: Problem, judge: Judge, found: list[Suspect], suspects: Sequence[Suspect]
 ) -> list[Trial]:
     """Each suspect with the valve settings found so far, and its own amount, fitted anew."""
     settings = [suspect for suspect in found if suspect.kind == "setting"]
@@ -82,9 +82,9 @@ def try_with_settings(
     with Bench(problem) as bench:
         for suspect in suspects:
             if suspect.kind == "status":
-                misfit, _ = fit_amounts(bench, weights, [*others, suspect], settings)
+                misfit, _ = fit_amounts(bench, judge, [*others, suspect], settings)
             else:
-                misfit, (suspect, *_) = fit_amounts(bench, weights, others, [suspect, *settings])
+                misfit, (suspect, *_) = fit_amounts(bench, judge, others, [suspect, *settings])
             trials.append(Trial(misfit, suspect))
     return trials
 
@@ -99,12 +99,13 @@ def slopes_by_amount(bench: Bench, fixed: list[Suspect], free: list[Suspect]) ->
 
 
 def fit_amounts(
-    bench: Bench, weights: Weights, fixed: list[Suspect], free: list[Suspect]
+    bench: Bench, judge: Judge, fixed: list[Suspect], free: list[Suspect]
 ) -> tuple[float, list[Suspect]]:
     """Gauss-Newton on the amounts of `free`. Returns the misfit with them."""
     residuals = _residuals(bench, [*fixed, *free])
-    misfit = weights.misfit(residuals)
+    misfit = judge.misfit(residuals)
     for _ in range(6 if free and np.isfinite(misfit) else 0):
+        weights = judge.likeliest(residuals)
         slopes = weights(slopes_by_amount(bench, fixed, free))
         step = np.linalg.solve(
             slopes.T @ slopes + 0.01 * np.eye(len(free)), slopes.T @ weights(residuals)
@@ -114,8 +115,8 @@ def fit_amounts(
         for share in _HALVINGS:
             moved = _moved(free, share * step)
             tried = _residuals(bench, [*fixed, *moved])
-            if weights.misfit(tried) < misfit:
-                free, residuals, misfit = moved, tried, weights.misfit(tried)
+            if judge.misfit(tried) < misfit:
+                free, residuals, misfit = moved, tried, judge.misfit(tried)
                 break
         else:
             break

@@ -96,11 +96,11 @@ def test_an_error_at_every_hydrant_is_the_sources_level(tmp_path, calibrate):
 def test_a_throttled_valve_becomes_a_minor_loss(tmp_path, calibrate):
     record, _, trials = campaign()
     pipe = trials[5].pipes[0]
-    write_campaign(tmp_path, record, record.with_pipes([pipe], minor_loss=4000), trials)
+    write_campaign(tmp_path, record, record.with_pipes([pipe], minor_loss=9000), trials)
     rows, network = calibrate(), saved(tmp_path / "new.inp")
     assert findings(rows).keys() == {"T6"}
     assert rows["T6"]["finding"].startswith("A throttled valve")
-    assert network.minor_losses.max() == pytest.approx(4000, rel=0.01)
+    assert network.minor_losses.max() == pytest.approx(9000, rel=0.01)
 
 
 def test_tests_with_the_loops_left_open(tmp_path, calibrate):

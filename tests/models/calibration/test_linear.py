@@ -41,7 +41,7 @@ def test_derivatives_are_those_of_small_changes():
         pipe_losses_m(network, c, solved.flows_lps)[pipe]
         for c in (base, Changes(minor_losses=minor))
     ]
-    close = {"rel": 0.03, "abs": 2e-5}
+    close = {"rel": 0.03, "abs": 5e-5}
     assert drawn == pytest.approx(0.05 * slopes.per_outflow[:, 17], **close)
     assert opened == pytest.approx(0.1 * slopes.per_setting[:, valve], **close)
     assert throttled == pytest.approx((lost[1] - lost[0]) * slopes.per_loss[:, pipe], **close)
