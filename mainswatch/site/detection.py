@@ -35,9 +35,11 @@ class Detection(Section):
     creep_share: Positive = 0.06
     """Smallest gradual rise within two months that is a leak, as a share of mean inflow."""
     burst_share: Positive = 0.12
-    """Smallest rise that is a burst, as a share of mean inflow. Larger ones are raised sooner."""
+    """Smallest share of mean inflow that is raised within a day. Larger rises are raised sooner."""
     urgent_share: Positive = 0.5
-    """A leak of this share of mean inflow is critical, as every burst is."""
+    """A rise of this share of mean inflow is critical; if it came within the day, a `burst`."""
+    urgent_lps: Positive = 5.0
+    """The same in l/s, for large zones; the lower of the two applies."""
     min_size_lps: NonNegative = 0.0
     """No alarm for a rise smaller than this, whatever its share."""
     pressure_drop_m: Positive = 2.0

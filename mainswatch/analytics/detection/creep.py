@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mainswatch.analytics.detection.evidence import needed_share
+from mainswatch.analytics.detection import margins
+from mainswatch.analytics.detection.habits import rise_in_use
 from mainswatch.analytics.detection.robust import Array, level, mean, median
 from mainswatch.analytics.detection.watch import Watch
 from mainswatch.site.detection import Detection
@@ -13,7 +14,8 @@ from mainswatch.site.detection import Detection
 _RECENT_DAYS = 7
 _BASE_DAYS = 14
 _LEAST_BASE_DAYS = 7
-CREEP_DOUBT = 2.0
+# This share of the rise must lie above the median day: the oldest may have been a quiet spell.
+_ABOVE_MEDIAN = 0.3
 
 
 class Creep(NamedTuple):
@@ -28,15 +30,19 @@ def creep_scores(plain: Array, watches: Sequence[Watch], settings: Sequence[Dete
     noise = np.array([watch.habits.noise for watch in watches], float)
     size = np.array([watch.habits.mean for watch in watches], float)
     swing = np.array([watch.habits.swing for watch in watches], float)
-    excess = plain[:, -_RECENT_DAYS:] - _oldest_days(plain)[:, None]
+    oldest = _oldest_days(plain)
+    excess = plain[:, -_RECENT_DAYS:] - oldest[:, None]
     heights = level(excess, noise[:, None])
     by_hour = median(excess, 1)
     uneven = mean((by_hour - mean(by_hour, noise**-2)[:, None]) ** 2, noise**-2)
-    doubt = CREEP_DOUBT * np.sqrt(0.29 * swing**2 + 0.16 * uneven) / size
-    needed = np.array([s.creep_share for s in settings]) + needed_share(doubt)
+    doubt = margins.doubt(swing, uneven) / size
+    unrest = np.array([margins.unrest(watch) for watch in watches])
+    needed = np.array([s.creep_share for s in settings]) + margins.creep_share(doubt, unrest)
     # Nearly all of the days must be up, the last among them.
     ordered = np.sort(heights)
     rise = np.where(np.isnan(ordered[:, -3]), np.nan, np.fmin(ordered[:, 1], heights[:, -1]))
+    rise -= rise_in_use(by_hour, oldest, noise**-2)
+    rise = np.minimum(rise, (rise - mean(median(plain, 1) - oldest, noise**-2)) / _ABOVE_MEDIAN)
     return np.nan_to_num(rise / size / needed / [s.caution for s in settings])
 
 

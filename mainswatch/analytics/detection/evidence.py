@@ -8,34 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mainswatch.analytics.detection.clock import HOURS, PER_HOUR, QUARTERS, Clock
-from mainswatch.analytics.detection.habits import references
-from mainswatch.analytics.detection.robust import Array, level, mean, median, pulled_in
+from mainswatch.analytics.detection import margins
+from mainswatch.analytics.detection.clock import HOURS, PER_HOUR, Clock
+from mainswatch.analytics.detection.habits import references, rise_in_use
+from mainswatch.analytics.detection.robust import CLIP, Array, level, mean
 from mainswatch.analytics.detection.watch import DAYS_KEPT, Watch
 from mainswatch.site.detection import Detection
 
-# Hours that a step must have lasted, and how much more it must then stand out.
-STEP_SPANS = {46: 1.5, 68: 1.0}
-# Hours that a burst must have lasted, and its least size in units of `burst_share`.
-BURST_SPANS = {2: 8.0, 3: 6.0, 4: 5.0, 6: 3.3, 8: 2.0, 10: 1.0, 16: 1.0}
-# The same for a burst that is raised after two quarters.
-SUDDEN_SIZE = 16.0
-BURST_SIGMAS = 5.0
-BURST_SWINGS = 2.0
-STILL = 0.6
-W = [0.29, 0.16, 0.07]
-CAP = 4
-BR = 2.5
-BCAP = 3
-K = 2
-DIP = 0.7
-SUDDEN_SIGMAS = 8.0
-LEAST_STEP = 0.04
-RESTLESS = 0.1
-UNSETTLED = 2.5
-UNSETTLED_QUARTERS = 35 * QUARTERS
 _DAYS_IN_VIEW = 4
 _TODAY = (_DAYS_IN_VIEW - 1) * HOURS
+# The hours on either side of an onset that show whether the rise came at once, and their say.
+_JUMP_HOURS = 6
+_JUMP_WEIGHT = 0.15
+# The last hours of a step must still show this share of it.
+_LATEST_HOURS = 12
+_STILL_UP = 0.8
+# This share of a step must lie above the zone's usual flow: the end of a quiet spell is no leak.
+_ABOVE_USUAL = 0.6
+# How much is taken off for the part of a step that follows the daily pattern of use.
+_USE_WEIGHT = 0.5
 
 
 class Evidence(NamedTuple):
@@ -43,12 +34,16 @@ class Evidence(NamedTuple):
 
     expected: Array
     """Normal flow in l/s, with the gradual part of open leaks still in it."""
-    step: Array
-    burst: Array
-    burst_hours: Array
-    """The span that gave the burst score."""
+    dip_lps: Array
+    """How far that lies below the flow of the last weeks."""
     fall_lps: Array
     """How far the last 24 hours lie below the days before them."""
+    step: Array
+    burst: Array
+    burst_with_pressure: Array
+    """The score that counts if the pressure has dropped."""
+    burst_hours: Array
+    """The span that gave that score."""
 
 
 class _View(NamedTuple):
@@ -56,130 +51,151 @@ class _View(NamedTuple):
 
     plain: Array
     reference: Array
+    dip: Array
     noise: Array
+    """This and `is_watering` cover one day; the rest are (zones, 1)."""
+    is_watering: Array
+    swing: Array
+    unrest: Array
+    caution: Array
+    leak_share: Array
+    burst_share: Array
+    urgent_share: Array
 
     def since(self, span: int, width: int) -> tuple[Array, Array]:
         """For a rise that began `span` hours before the end of each hour of today: the excess
         over what was expected then, and its noise, as (zones, 24, width). NaN beyond `span`."""
-        onsets = (_TODAY + 1 - span + np.arange(HOURS))[:, None]
         ages = np.arange(width)
-        first_day = onsets + ages % HOURS
-        excess = self.plain[:, onsets + np.minimum(ages, span - 1)] - self.reference[:, first_day]
+        first_day = _onsets(span) + ages % HOURS
+        excess = self.plain[:, _onsets(span) + np.minimum(ages, span - 1)]
+        excess -= self.reference[:, first_day]
         excess[..., span:] = np.nan
         return excess, self.noise[:, first_day % HOURS]
 
-    def of(self, zones: Array) -> "_View":
-        return _View(self.plain[zones], self.reference[zones], self.noise[zones])
+    def rise_over(self, span: int) -> Array:
+        excess, noise = self.since(span, span)
+        return mean(excess, noise**-2)
 
 
 def weigh(watches: Sequence[Watch], settings: Sequence[Detection], clock: Clock) -> Evidence:
     """All the watches must be on the same day."""
-    plain = np.stack([watch.plain(clock) for watch in watches])
-    noise = np.array([watch.habits.noise for watch in watches], float)
-    size = np.array([watch.habits.mean for watch in watches], float)[:, None]
-    reference = references(plain, noise, _DAYS_IN_VIEW)
+    size = np.array([[watch.habits.mean] for watch in watches], float)
+    view = _view(watches, settings, clock, size)
     weekday = clock.weekdays(watches[0].day, DAYS_KEPT)[-1]
-    expected = reference[:, -1] + [watch.habits.weekday[weekday] for watch in watches]
-    view = _View(
-        plain[:, -_DAYS_IN_VIEW:].reshape(len(plain), -1) / size,
-        reference.reshape(len(plain), -1) / size,
-        noise / size,
+    pattern = np.array([watch.habits.weekday[weekday] for watch in watches])
+    # Most zones on most days are plainly quiet, and are spared the test for a step.
+    is_up = view.rise_over(min(margins.STEP_SPANS)) > view.leak_share / 2
+    step = np.zeros(is_up.shape)
+    if len(raised := np.flatnonzero(is_up.any(1))):
+        chosen = _View(*(part[raised] for part in view))
+        step[raised] = np.fmax.reduce([_step_scores(chosen, n) for n in margins.STEP_SPANS])
+    return Evidence(
+        view.reference[:, _TODAY:] * size + pattern,
+        np.fmax(view.dip[:, _TODAY:], 0) * size,
+        -view.rise_over(HOURS) * size,
+        step * is_up,
+        *_burst_scores(view),
     )
-    excess, spread = view.since(HOURS, HOURS)
-    last_day = mean(excess, spread**-2)
-    step = np.zeros((len(watches), HOURS))
-    # Most zones on most days are plainly quiet, and are spared the rest.
-    least = np.array([[s.leak_share, s.burst_share] for s in settings])
-    longest, spread = view.since(min(STEP_SPANS), min(STEP_SPANS))
-    lasting = mean(longest, spread**-2)
-    step_zones = np.flatnonzero((lasting > least[:, :1] / 2).any(1))
-    if len(step_zones):
-        usual = median(plain[step_zones, -25:-4], 1) / size[step_zones]
-        chosen = [(watches[n], settings[n]) for n in step_zones]
-        step[step_zones] = _step_scores(view.of(step_zones), usual, chosen)
-        step[~(lasting > least[:, :1] / 2)] = 0
-    burst, burst_hours = _burst_scores(view, watches, settings)
-    return Evidence(expected, step, burst, burst_hours, -last_day * size)
 
 
 def sudden_scores(excess_lps: Array, watch: Watch, settings: Detection) -> Array:
-    """For each quarter of today, given the excess of each after those of the hour before."""
-    habits = watch.habits
-    least = SUDDEN_SIZE * settings.burst_share * float(habits.mean)
-    needed = np.maximum(least, SUDDEN_SIGMAS * habits.noise.astype(float))
-    needed[settings.watering_hours] *= 2
-    both = np.minimum(excess_lps[PER_HOUR:], excess_lps[PER_HOUR - 1 : -1])
-    return both / (settings.caution * needed.repeat(PER_HOUR))
+    """(2, quarters of today): without and with a drop in pressure.
 
-
-def needed_share(doubt: Array, is_unsettled: Array | bool = False) -> Array:
-    """The rise that is an alarm, given the doubt about it, both as shares of the mean inflow.
-
-    The swings of a restless zone have long tails, so the margin grows faster than the doubt;
-    faster still in the weeks after an alarm, when a season may be setting in.
+    `excess_lps` holds the quarters of the hour before midnight, then today's.
     """
-    return K * doubt * _wariness(doubt, is_unsettled, CAP)
+    habits = watch.habits
+    least = margins.SUDDEN_SIZE * settings.burst_share * float(habits.mean)
+    needed = _needed(least, margins.SUDDEN_SIGMAS * habits.noise.astype(float))
+    needed[:, settings.watering_hours] *= 2
+    both = np.minimum(excess_lps[PER_HOUR:], excess_lps[PER_HOUR - 1 : -1])
+    return both / (settings.caution * needed.repeat(PER_HOUR, 1))
 
 
-def _wariness(doubt: Array, is_unsettled: Array | bool, most: float) -> Array:
-    restlessness = doubt / RESTLESS * np.where(is_unsettled, UNSETTLED, 1)
-    return np.minimum(1 + restlessness**2, most)
+def _needed(least: Array | float, margin: Array) -> Array:
+    eased = least * margins.SIZE_WITH_PRESSURE, margin * margins.MARGIN_WITH_PRESSURE
+    return np.array([np.maximum(least, margin), np.maximum(*eased)])
 
 
-def _step_scores(view: _View, usual: Array, zones: list[tuple[Watch, Detection]]) -> Array:
-    swing = np.array([[watch.habits.swing / watch.habits.mean] for watch, _ in zones], float)
-    least = np.array([[settings.leak_share] for _, settings in zones])
-    caution = np.array([[settings.caution] for _, settings in zones])
-    is_unsettled = np.array([[_is_unsettled(watch)] for watch, _ in zones])
-    best = np.zeros((len(zones), HOURS))
-    for span, strictness in STEP_SPANS.items():
-        excess, noise = view.since(span, -(-span // HOURS) * HOURS)
-        days, noise = excess.reshape(*excess.shape[:2], -1, HOURS), noise[..., None, :HOURS]
-        heights = level(days, noise)
-        days = pulled_in(days, heights[..., None], noise)
-        by_hour, weights = mean(days, axis=2), noise[:, :, 0] ** -2
-        rise = mean(by_hour, weights)
-        # A leak lifts every hour and every day alike; use does not.
-        uneven_hours = mean((by_hour - rise[..., None]) ** 2, weights)
-        uneven_days = mean((heights - rise[..., None]) ** 2)
-        doubt = np.sqrt(W[0] * swing**2 + W[1] * uneven_hours + W[2] * uneven_days)
-        needed = (LEAST_STEP + needed_share(doubt, is_unsettled)) * strictness
-        score = rise / np.maximum(needed * caution, least)
-        # The end of a quiet spell, such as a works holiday, is no leak.
-        hours = (_TODAY + 1 - span + np.arange(HOURS))[:, None] + np.arange(HOURS)
-        dip = mean(usual[:, hours % HOURS] - view.reference[:, hours], weights)
-        latest = mean(excess[..., span - 12 : span], np.tile(weights, 3)[..., span - 12 : span])
-        is_lasting = ((heights == heights).sum(2) >= 2) & (latest > STILL * rise)
-        best = np.fmax(best, np.where(is_lasting & ~(dip > DIP * rise), score, 0))
-    return best
+def _view(
+    watches: Sequence[Watch], settings: Sequence[Detection], clock: Clock, size: Array
+) -> _View:
+    plain = np.stack([watch.plain(clock) for watch in watches])
+    noise = np.array([watch.habits.noise for watch in watches], float)
+    usual = np.array([watch.habits.usual for watch in watches])
+    reference = references(plain, noise, _DAYS_IN_VIEW)
+    flows = (plain[:, -_DAYS_IN_VIEW:], reference, usual[:, None] - reference, noise)
+    is_watering = np.zeros(noise.shape, bool)
+    for row, zone in zip(is_watering, settings, strict=True):
+        row[zone.watering_hours] = True
+    numbers = [_numbers(watch, zone) for watch, zone in zip(watches, settings, strict=True)]
+    shares = [part.reshape(len(plain), -1) / size for part in flows]
+    return _View._make([*shares, is_watering, *np.array(numbers).T[..., None]])
 
 
-def _is_unsettled(watch: Watch) -> bool:
-    return watch.day * QUARTERS - watch.last_raised < UNSETTLED_QUARTERS
+def _numbers(watch: Watch, settings: Detection) -> list[float]:
+    mean_lps = float(watch.habits.mean)
+    return [
+        float(watch.habits.swing) / mean_lps,
+        margins.unrest(watch),
+        settings.caution,
+        settings.leak_share,
+        settings.burst_share,
+        margins.urgent_lps(settings, mean_lps) / mean_lps,
+    ]
 
 
-def _burst_scores(
-    view: _View, watches: Sequence[Watch], settings: Sequence[Detection]
-) -> tuple[Array, Array]:
-    spans, sizes = np.array(list(BURST_SPANS)), np.array(list(BURST_SPANS.values()))
-    share = np.array([s.burst_share for s in settings])[:, None, None]
-    caution = np.array([s.caution for s in settings])[:, None, None]
-    swing = np.array([w.habits.swing / w.habits.mean for w in watches], float)[:, None, None]
-    is_watering = np.zeros((len(settings), HOURS), bool)
-    for row, zone_settings in zip(is_watering, settings, strict=True):
-        row[zone_settings.watering_hours] = True
+def _onsets(span: int) -> Array:
+    return (_TODAY + 1 - span + np.arange(HOURS))[:, None]
+
+
+def _step_scores(view: _View, span: int) -> Array:
+    excess, noise = view.since(span, -(-span // HOURS) * HOURS)
+    weights, daily_weights = noise**-2, noise[..., :HOURS] ** -2
+    days, day_noise = excess.reshape(*excess.shape[:2], -1, HOURS), noise[..., None, :HOURS]
+    heights = level(days, day_noise)[..., None]
+    # Spikes are cut off, but an hour that did not rise at all is evidence and stays.
+    days = np.clip(days, np.minimum(heights - CLIP * day_noise, 0), heights + CLIP * day_noise)
+    by_hour = mean(days, axis=2)
+    rise = mean(by_hour, daily_weights)
+    doubt = margins.doubt(
+        view.swing,
+        uneven_hours=mean((by_hour - rise[..., None]) ** 2, daily_weights),
+        uneven_days=mean((heights[..., 0] - rise[..., None]) ** 2),
+    )
+    needed = margins.step_share(doubt, view.unrest) * margins.STEP_SPANS[span] * view.caution
+
+    latest = slice(span - _LATEST_HOURS, span)
+    is_lasting = mean(excess[..., latest], weights[..., latest]) > _STILL_UP * rise
+    is_lasting &= (heights == heights).sum((2, 3)) >= 2
+    jump = mean(days[:, :, 0, :_JUMP_HOURS], weights[..., :_JUMP_HOURS]) - _just_before(view, span)
+    dip = mean(view.dip[:, _onsets(span) + np.arange(HOURS)], daily_weights)
+    counted = rise + _JUMP_WEIGHT * np.nan_to_num(np.clip(jump, -rise, 1.5 * rise) - rise)
+    usual = view.reference[:, _onsets(span) + np.arange(HOURS)]
+    counted -= _USE_WEIGHT * rise_in_use(by_hour, usual, daily_weights)
+    counted = np.fmin(counted, (rise - dip) / _ABOVE_USUAL)
+    return np.where(is_lasting, counted / np.maximum(needed, view.leak_share), 0)
+
+
+def _just_before(view: _View, span: int) -> Array:
+    hours = np.maximum(_onsets(span) - 1 - np.arange(_JUMP_HOURS), 0)
+    return mean((view.plain - view.reference)[:, hours], view.noise[:, hours % HOURS] ** -2)
+
+
+def _burst_scores(view: _View) -> tuple[Array, Array, Array]:
+    spans, sizes = np.array(list(margins.BURST_SPANS)), np.array([*margins.BURST_SPANS.values()])
     # (zones, hour of today, hours back), so that running totals give every span at once.
     back = _TODAY + np.arange(HOURS)[:, None] - np.arange(spans.max())
-    excess, noise = (view.plain - view.reference)[:, back], view.noise[:, back % HOURS]
+    excess = (view.plain - view.reference - np.fmax(view.dip, 0))[:, back]
+    noise = view.noise[:, back % HOURS]
     weights = noise**-2
     total = weights.cumsum(2)[..., spans - 1]
     rise = (excess * weights).cumsum(2)[..., spans - 1] / total
+    # Every hour of the span must show most of the rise, give or take its noise.
     lowest = np.minimum.accumulate(excess + noise, 2)[..., spans - 1]
-    watering = np.logical_and.accumulate(is_watering[:, back % HOURS], 2)[..., spans - 1]
-    # Hours in a row err together, so a span gains less from its length than chance would give.
-    doubt = np.sqrt(np.sqrt(spans) / total + (BURST_SWINGS * swing) ** 2)
-    is_unsettled = np.array([_is_unsettled(watch) for watch in watches])[:, None, None]
-    margin = BURST_SIGMAS * doubt * _wariness(BR * swing, is_unsettled, BCAP)
-    needed = np.maximum(sizes * share, margin) * (1 + watering) * caution
-    scores = np.nan_to_num(np.minimum(rise, 1.5 * lowest) / needed)
-    return scores.max(2), spans[scores.argmax(2)]
+    watering = np.logical_and.accumulate(view.is_watering[:, back % HOURS], 2)[..., spans - 1]
+    margin = margins.burst_share(spans, total, view.swing[..., None], view.unrest[..., None])
+    # A rise that is not urgent must last nearly a day, or one busy night would read as a leak.
+    least = np.maximum(sizes * view.burst_share, view.urgent_share * (spans < spans.max()))
+    needed = _needed(least[:, None], margin) * (1 + watering) * view.caution[..., None]
+    alone, with_pressure = np.nan_to_num(np.minimum(rise, 1.5 * lowest) / needed)
+    return alone.max(2), with_pressure.max(2), spans[with_pressure.argmax(2)]

@@ -1,6 +1,6 @@
 """What is learned of a zone each midnight: its weekdays, and how steady each hour is.
 
-Nothing here depends on the height of the flow, so a leak cannot be learned as a habit.
+Patterns and noise do not depend on the height of the flow, so a leak cannot be learned as a habit.
 """
 
 from functools import cache
@@ -19,6 +19,7 @@ from mainswatch.analytics.detection.robust import (
 )
 
 _MAD_TO_SIGMA = 1.48
+_USUAL_DAYS = 28
 _REFERENCE_DAYS = 10
 _REFERENCE_HALF_LIFE = 2.0
 _NOISE_HALF_LIFE = 14.0
@@ -38,6 +39,8 @@ class Habits(NamedTuple):
     """(7, 24): what each hour of each weekday adds to the zone's average day."""
     noise: Array
     """(24,): the standard deviation of each hour about what was expected."""
+    usual: Array
+    """(24,): the median day of the last weeks, less the weekday patterns."""
     swing: Array
     """How far a whole day's level usually lies from that of the days before."""
     mean: Array
@@ -60,7 +63,7 @@ def learn(flows: Array, weekdays: Array) -> Habits:
     swings = np.abs(level(surprises, noise[:, None]))
     swings = np.minimum(swings, 4 * median(swings)[:, None])
     swing = mean(swings, halving(len(weekdays), _SWING_HALF_LIFE)) * doubt
-    return Habits(weekday, noise, swing, size, days)
+    return Habits(weekday, noise, median(plain[:, -_USUAL_DAYS:], 1), swing, size, days)
 
 
 def references(plain: Array, noise: Array, count: int) -> Array:
@@ -75,6 +78,18 @@ def references(plain: Array, noise: Array, count: int) -> Array:
         centre == centre, pulled_in(earlier, centre, noise[..., None, None, :]), earlier
     )
     return mean(tamed, halving(_REFERENCE_DAYS, _REFERENCE_HALF_LIFE)[:, None], -2)
+
+
+def rise_in_use(by_hour: Array, usual: Array, weights: Array) -> Array:
+    """The part of a mean rise that follows the day's pattern, and so is gone in the quietest hour.
+
+    `by_hour` is the rise in each hour of the day and `usual` the flow in those hours.
+    """
+    usual = np.where(by_hour == by_hour, usual, np.nan)
+    typical = mean(usual, weights)
+    pattern = usual - typical[..., None]
+    slope = ratio(mean(pattern * by_hour, weights), mean(pattern**2, weights))
+    return np.fmax(slope * (typical - np.fmin.reduce(usual, -1)), 0)
 
 
 def _weekday_patterns(flows: Array, weekdays: Array) -> Array:

@@ -9,16 +9,15 @@ import numpy as np
 from mainswatch.analytics.detection import rises
 from mainswatch.analytics.detection.clock import HOURS, PER_HOUR, QUARTERS, Clock
 from mainswatch.analytics.detection.creep import measure_creep
-from mainswatch.analytics.detection.evidence import STEP_SPANS, Evidence, sudden_scores
+from mainswatch.analytics.detection.evidence import Evidence, sudden_scores
 from mainswatch.analytics.detection.explanations import Surroundings, losing_neighbour
+from mainswatch.analytics.detection.margins import STEP_SPANS, urgent_lps
 from mainswatch.analytics.detection.rises import SETTLING_HOURS, Recent, Step
 from mainswatch.analytics.detection.robust import Array
 from mainswatch.analytics.detection.watch import DAYS_KEPT, Kind, Rise, Watch
 from mainswatch.site.detection import Detection
 
 _TODAY = (DAYS_KEPT - 1) * HOURS
-# With a drop in pressure, this score is enough for a burst.
-_SCORE_WITH_PRESSURE = 0.4
 # Gradual growth so soon after a rise, or its last growth, belongs to that rise.
 _GROWING_QUARTERS = 28 * QUARTERS
 _AGES_TO_RESIZE = (2, 3, 6, 12, 24)
@@ -62,13 +61,12 @@ class Judge:
         """At midnight, when the last days lie well above the oldest."""
         watch, recent = self.watch, self._recent(_TODAY)
         now = watch.quarter(_TODAY)
-        growing = [rise for rise in watch.rises if now - rise.last_grew < _GROWING_QUARTERS]
-        if growing:
-            rise = max(growing, key=lambda rise: (rise.grown_lps > 0, rise.last_grew))
-            grown = recent.height(np.array(rise.before), _TODAY - 3 * HOURS)
-            rise.grown_lps, rise.last_grew = float(np.fmax(grown, rise.grown_lps)), now
+        creep, growing = measure_creep(recent.days[:-1], recent.noise), self._growing(now)
+        # A clear break in the middle of a slow rise is another leak, and keeps its own size.
+        is_older = growing and creep.began_day + 7 < watch.index(growing.began) // HOURS
+        if growing and not (growing.is_sharp and is_older and not growing.grown_lps):
+            self._grow(recent, growing)
         elif self.may_raise:
-            creep = measure_creep(recent.days[:-1], recent.noise)
             step = Step(creep.began_day * HOURS, creep.size_lps, creep.before)
             if rise := self._open("leak", recent, step, watch.quarter(step.onset), now):
                 rise.step_lps, rise.grown_lps = 0.0, rise.step_lps
@@ -77,7 +75,7 @@ class Judge:
         """Judge today up to quarter `end`, but stop at a change: it outdates the evidence."""
         watch = self.watch
         running = sum(rise.step_lps for rise in watch.rises)
-        expected = evidence.expected.repeat(PER_HOUR)
+        expected = (evidence.expected + evidence.dip_lps).repeat(PER_HOUR)
         excess = quarters.flows - running - np.concatenate([expected[:PER_HOUR], expected])
         # One reading alone may be a fault of the meter.
         sudden = sudden_scores(excess, watch, self.settings) * quarters.is_fresh[PER_HOUR:]
@@ -87,18 +85,18 @@ class Judge:
             hour, part = divmod(quarter, PER_HOUR)
             if part == PER_HOUR - 1 and self._judge_hour(evidence, hour):
                 return
-            if self._judge_quarter(sudden[quarter], excess[quarter : quarter + PER_HOUR + 1]):
+            if self._judge_quarter(sudden[:, quarter], excess[quarter : quarter + PER_HOUR + 1]):
                 return
         watch.next = end
 
     def _worth_a_look(
         self, evidence: Evidence, sudden: Array, start: int, end: int
     ) -> Iterator[int]:
-        hours = (evidence.step >= 1) | (evidence.burst >= _SCORE_WITH_PRESSURE)
+        hours = (evidence.step >= 1) | (evidence.burst_with_pressure >= 1)
         if open_rises := self.watch.rises:
             hours |= evidence.fall_lps > min(rise.size_lps for rise in open_rises) / 2
             hours |= self.watch.day * QUARTERS - open_rises[-1].raised < QUARTERS
-        marked = sudden >= _SCORE_WITH_PRESSURE
+        marked = sudden[1] >= 1
         marked[PER_HOUR - 1 :: PER_HOUR] |= hours
         return iter((start + np.flatnonzero(marked[start:end])).tolist())
 
@@ -112,16 +110,17 @@ class Judge:
         if not self.may_raise:
             return False
         span = int(evidence.burst_hours[hour])
-        is_burst, drop_m = self._is_burst(evidence.burst[hour], span * PER_HOUR)
+        scores = np.array([evidence.burst[hour], evidence.burst_with_pressure[hour]])
+        is_burst, drop_m = self._is_burst(scores, span * PER_HOUR)
         if is_burst:
             return self._raise_step("burst", now, span + HOURS // 2, drop_m)
         if evidence.step[hour] >= 1:
             return self._raise_step("leak", now, max(STEP_SPANS) + HOURS, None)
         return False
 
-    def _judge_quarter(self, score: float, excess: Array) -> bool:
+    def _judge_quarter(self, scores: Array, excess: Array) -> bool:
         watch = self.watch
-        is_burst, drop_m = self._is_burst(score, 2) if self.may_raise else (False, None)
+        is_burst, drop_m = self._is_burst(scores, 2) if self.may_raise else (False, None)
         if not is_burst:
             return False
         is_up = np.logical_and.accumulate(excess[::-1] > excess[-2:].min() / 2)
@@ -133,14 +132,15 @@ class Judge:
         step = Step(onset, size_lps, recent.before(onset))
         return self._open("burst", recent, step, began, watch.next, drop_m) is not None
 
-    def _is_burst(self, score: float, quarters: int) -> tuple[bool, float | None]:
-        if not score >= _SCORE_WITH_PRESSURE:
+    def _is_burst(self, scores: Array, quarters: int) -> tuple[bool, float | None]:
+        alone, with_pressure = scores
+        if not with_pressure >= 1:
             return False, None
         now = self.watch.next
         drop_m = self.surroundings.pressure_drop_m(self.watch.zone, now - quarters, now)
         if drop_m is not None and drop_m < self.settings.pressure_drop_m:
             drop_m = None
-        return score >= 1 or drop_m is not None, drop_m
+        return alone >= 1 or drop_m is not None, drop_m
 
     def _raise_step(self, kind: Kind, now: int, hours_back: int, drop_m: float | None) -> bool:
         watch, recent = self.watch, self._recent(now)
@@ -151,7 +151,27 @@ class Judge:
         if self._continues_last(began):
             rises.resize(recent, watch.rises[-1])
             return True
-        return self._open(kind, recent, step, began, watch.next, drop_m) is not None
+        if kind == "leak" and (growing := self._growing(watch.next)):
+            since = watch.index(watch.rises[-1].began) + 1
+            is_climbing = began - growing.last_grew < 7 * QUARTERS
+            if rises.is_gradual(recent, step, since, 0.75 if is_climbing else 0.5):
+                self._grow(recent, growing)
+                return True
+        is_urgent = step.size_lps >= 0.9 * urgent_lps(self.settings, float(watch.habits.mean))
+        kind = kind if is_urgent or drop_m is not None else "leak"
+        if rise := self._open(kind, recent, step, began, watch.next, drop_m):
+            rise.is_sharp = not rises.is_gradual(recent, step, 0, 0.75)
+        return rise is not None
+
+    def _growing(self, now: int) -> Rise | None:
+        """The open event that gradual growth belongs to."""
+        fresh = (rise for rise in self.watch.rises if now - rise.last_grew < _GROWING_QUARTERS)
+        return max(fresh, key=lambda rise: (rise.grown_lps > 0, rise.last_grew), default=None)
+
+    def _grow(self, recent: Recent, rise: Rise) -> None:
+        grown = recent.height(np.array(rise.before), recent.now - 2 * HOURS)
+        rise.grown_lps = float(np.fmax(grown, rise.grown_lps))
+        rise.last_grew = self.watch.quarter(recent.now)
 
     def _continues_last(self, began: int) -> bool:
         if not self.watch.rises:
@@ -187,7 +207,7 @@ class Judge:
             neighbour=neighbour,
         )
         watch.rises.append(rise)
-        watch.last_raised = now
+        watch.alarm_times = [*watch.alarm_times[-7:], now]
         return rise
 
     def _close_ended(self, now: int) -> bool:

@@ -59,11 +59,22 @@ class Recent:
         return Step(onset, size, before) if sign * size > 0 else None
 
 
+def is_gradual(recent: Recent, step: Step, earliest: int, least_jump: float) -> bool:
+    """Whether, beside a steady climb, less than the share `least_jump` of the step is a jump."""
+    start = max(step.onset - 3 * HOURS, earliest)
+    excess, noise = recent.excess(step.before, start)
+    hours = np.arange(start, recent.now)
+    known = excess == excess
+    terms = np.column_stack([np.ones(len(hours)), hours - step.onset, hours >= step.onset])
+    fit = np.linalg.lstsq((terms / noise[:, None])[known], (excess / noise)[known])[0]
+    return bool(fit[2] < least_jump * step.size_lps)
+
+
 def resize(recent: Recent, rise: Rise) -> None:
     """Measure a young step again, now that more of it has been seen."""
     # Its first hour may hold only a part of it.
     start = recent.watch.index(rise.began) + 1
-    if start < recent.now:
+    if start < recent.now and not rise.grown_lps:
         excess, noise = recent.excess(np.array(rise.before), start)
         change = mean(pulled_in(excess, median(excess), noise), noise**-2)
         if change > -rise.step_lps / 2:

@@ -40,8 +40,7 @@ def level(values: Array, noise: Array) -> Array:
     NaN where too few of the steady hours are known.
     """
     weights = noise**-2
-    rough = mean(values, weights)[..., None]
-    height = mean(pulled_in(values, rough, noise), weights)
+    height = mean(pulled_in(values, median(values)[..., None], noise), weights)
     covered = ((values == values) * weights).sum(-1) >= _MIN_COVERAGE * weights.sum(-1)
     return np.where(covered, height, np.nan)
 

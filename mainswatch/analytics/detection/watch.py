@@ -13,7 +13,7 @@ from mainswatch.analytics.detection.robust import Array
 
 DAYS_KEPT = 64
 HOURS_KEPT = DAYS_KEPT * HOURS
-_HABIT_SHAPES = ((7, HOURS), (HOURS,), (), (), ())
+_HABIT_SHAPES = ((7, HOURS), (HOURS,), (HOURS,), (), (), ())
 
 Kind = Literal["leak", "burst", "boundary_change"]
 
@@ -34,6 +34,7 @@ class Rise:
     grown_lps: float = 0.0
     """The part that came gradually."""
     last_grew: int = 0
+    is_sharp: bool = False
     pressure_drop_m: float | None = None
     neighbour: str | None = None
     ended: int | None = None
@@ -59,7 +60,8 @@ class Watch:
     habits: Habits
     rises: list[Rise] = field(default_factory=list)
     """Open events, oldest first."""
-    last_raised: int = 0
+    alarm_times: list[int] = field(default_factory=list)
+    """When its latest alarms were raised."""
     last_ended: int = 0
 
     @classmethod
@@ -98,14 +100,14 @@ class Watch:
 
     def to_bytes(self) -> bytes:
         rises = [asdict(rise) for rise in self.rises]
-        facts = json.dumps([self.next, self.day, self.last_raised, self.last_ended, rises])
+        facts = json.dumps([self.next, self.day, self.alarm_times, self.last_ended, rises])
         arrays = (np.asarray(part, "<f4").tobytes() for part in (self.flows, *self.habits))
         return b"".join([facts.encode(), b"\n", *arrays])
 
     @classmethod
     def from_bytes(cls, zone: str, content: bytes) -> "Watch":
         facts, _, packed = content.partition(b"\n")
-        following, day, last_raised, last_ended, rises = json.loads(facts)
+        following, day, alarm_times, last_ended, rises = json.loads(facts)
         numbers, parts = np.frombuffer(packed, "<f4").copy(), []
         for shape in ((DAYS_KEPT, HOURS), *_HABIT_SHAPES):
             count = math.prod(shape)
@@ -113,4 +115,4 @@ class Watch:
             numbers = numbers[count:]
         opened = [Rise(**rise) for rise in rises]
         habits = Habits(*parts[1:])
-        return cls(zone, following, day, parts[0], habits, opened, last_raised, last_ended)
+        return cls(zone, following, day, parts[0], habits, opened, alarm_times, last_ended)

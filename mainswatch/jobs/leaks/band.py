@@ -1,6 +1,7 @@
 """The flow that was expected of a zone, hour by hour."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
 import numpy as np
 
@@ -26,6 +27,8 @@ def expected_band(site: Site, store: Store, zone: str, period: Period) -> list[R
         return rows
     if (recorded := recorded_period(store, meters, period)) is None:
         return []
+    # The last reading holds on for a while.
+    recorded = Period(recorded.start, min(recorded.end + timedelta(days=1), period.end))
     clock = Clock(site.calendar)
     watches = new_watches(site, store, [zone], recorded, clock)
     tasks = [feed.task for feed in read_feeds(site, store, [*watches.values()], recorded, clock)]

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from mainswatch.alerts.life import Episode
 from mainswatch.analytics.detection.clock import Clock
+from mainswatch.analytics.detection.margins import urgent_lps
 from mainswatch.analytics.detection.watch import Rise
 from mainswatch.jobs.leaks.feeding import Feed
 from mainswatch.jobs.leaks.wording import M3D_PER_LPS, describe
@@ -81,7 +82,7 @@ def _is_twin(alarm: Alarm, rise: Rise, began: datetime, end: datetime) -> bool:
 def _severity(site: Site, zone: str, rise: Rise) -> Severity:
     if rise.kind == "boundary_change":
         return "info"
-    is_large = rise.size_lps >= site.detection_of(zone).urgent_share * rise.mean_lps
+    is_large = rise.size_lps >= urgent_lps(site.detection_of(zone), rise.mean_lps)
     return "critical" if rise.kind == "burst" or is_large else "warning"
 
 

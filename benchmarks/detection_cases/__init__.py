@@ -1,0 +1,1 @@
+"""The records, the added leaks and the baseline of the detection benchmark."""
