@@ -1,26 +1,16 @@
-"""The model that a calibration starts from, and the files that it leaves."""
+"""The files that a calibration leaves, and what it has to tell."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mainswatch.errors import InputError
+from mainswatch.jobs.outputs import check_output
 from mainswatch.jobs.rows import write_csv
 from mainswatch.models.calibration.edits import CHANGE_COLUMNS, differences
-from mainswatch.models.engine import ModelSource, Network, load_network, read_model, save_model
+from mainswatch.models.engine import ModelSource, Network, load_network, save_model
 from mainswatch.site.settings import Site
 from mainswatch.store.records import Row
-
-
-def model_to_use(site: Site | None, path: Path | None) -> ModelSource:
-    """The file that the user named, or else the site's."""
-    settings = site.model if site else None
-    if path:
-        return read_model(path, settings.encoding if settings else None)
-    if settings is None:
-        raise InputError("No model is known. Name one with --model, or in the site file's [model].")
-    return read_model(settings.file, settings.encoding)
 
 
 @dataclass(frozen=True)
@@ -32,15 +22,11 @@ class Outputs:
     @classmethod
     def checked(cls, model: Path, site: Site | None, *inputs: Path | None) -> "Outputs":
         """Refuses before the work begins what could not be written after it."""
-        if model.suffix.lower() != ".inp" or model.is_dir():
-            raise InputError(f"--out: {model} is not the name of an .inp file.")
-        if not model.parent.is_dir():
-            raise InputError(f"--out: the folder {model.parent} does not exist.")
+        inputs = (*inputs, site.model.file if site and site.model else None)
+        check_output("--out", model, ".inp", *inputs)
         outputs = cls(model)
-        written = (model, outputs.changes, outputs.report, outputs.pressures, outputs.flows)
-        for given in filter(None, (*inputs, site.model.file if site and site.model else None)):
-            if given.exists() and any(p.exists() and p.samefile(given) for p in written):
-                raise InputError(f"--out: {given} would be overwritten. Choose another name.")
+        for path in (outputs.changes, outputs.report, outputs.pressures, outputs.flows):
+            check_output("--out", path, path.suffix, *inputs)
         return outputs
 
     @property

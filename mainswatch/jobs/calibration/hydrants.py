@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from mainswatch.ingest.records import read_records
-from mainswatch.jobs.calibration.files import Outcome, Outputs, fit_note, model_to_use
+from mainswatch.jobs.calibration.files import Outcome, Outputs, fit_note
 from mainswatch.jobs.calibration.hydrant_table import junction_in, read_hydrant_tests
 from mainswatch.jobs.executor import open_executor
+from mainswatch.jobs.model_file import model_to_use
 from mainswatch.jobs.replay.running import crash_reported
 from mainswatch.models.calibration.flushing import plan_rows, plan_sections
 from mainswatch.models.calibration.hydrants import HydrantCalibration, calibrate_hydrants

@@ -9,8 +9,9 @@ import numpy as np
 
 from mainswatch.errors import InputError
 from mainswatch.jobs.calibration.epanet_files import read_observations, write_observations
-from mainswatch.jobs.calibration.files import Outcome, Outputs, fit_note, model_to_use
+from mainswatch.jobs.calibration.files import Outcome, Outputs, fit_note
 from mainswatch.jobs.executor import open_executor
+from mainswatch.jobs.model_file import model_to_use
 from mainswatch.jobs.replay.inputs import SiteModel
 from mainswatch.jobs.replay.running import crash_reported, recorded_weeks, week_task
 from mainswatch.models.calibration import summary

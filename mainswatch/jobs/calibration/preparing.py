@@ -14,8 +14,9 @@ from mainswatch.jobs.calibration.asset_tables import (
     read_customers,
     read_pipe_facts,
 )
-from mainswatch.jobs.calibration.files import Outcome, Outputs, model_to_use
+from mainswatch.jobs.calibration.files import Outcome, Outputs
 from mainswatch.jobs.calibration.loggers import site_in
+from mainswatch.jobs.model_file import model_to_use
 from mainswatch.jobs.night.query import night_rows_within
 from mainswatch.jobs.readings import recorded_period
 from mainswatch.jobs.replay.inputs import SiteModel

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from itertools import repeat
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,10 @@ from mainswatch.errors import InputError
 from mainswatch.models.calibration.headloss import velocity_m_s
 from mainswatch.models.calibration.linear import sensitivity
 from mainswatch.models.calibration.sections import Sections
+from mainswatch.models.calibration.tasks import in_batches
 from mainswatch.models.engine import Changes, Engine, EngineError, ModelSource, Network, graph
 from mainswatch.models.engine.toolkit import Floats, Indices, Mask
 
-# Fixed, so that the results do not depend on the number of workers.
 _TESTS_PER_TASK = 24
 _LEAST_REFERENCE_M_S = 0.3
 _NO_LINKS = np.zeros(0, np.intp)
@@ -109,14 +109,13 @@ def solve_tests(
     executor: Executor,
 ) -> Solved:
     """Each reading as the model has it at the main, with all other demands at their average."""
-    batches = [tests[n : n + _TESTS_PER_TASK] for n in range(0, len(tests), _TESTS_PER_TASK)]
-    tasks = executor.map(_solve_batch, repeat(source), repeat(changes), batches, repeat(pipes))
-    rows = [row for batch in tasks for row in batch]
+    task = partial(_solve_batch, source, changes, pipes)
+    rows = in_batches(executor, task, tests, _TESTS_PER_TASK)
     return Solved(*map(np.array, zip(*rows, strict=True)))
 
 
 def _solve_batch(
-    source: ModelSource, changes: Changes, tests: Sequence[HydrantTest], pipes: Indices
+    source: ModelSource, changes: Changes, pipes: Indices, tests: Sequence[HydrantTest]
 ) -> list[tuple[float, Floats, Floats, float]]:
     rows = []
     with Engine(source, accuracy=1e-5) as engine:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from itertools import repeat
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from mainswatch.errors import InputError
 from mainswatch.models.calibration.campaign import distances_from_sources_m
 from mainswatch.models.calibration.edits import demand_driven
 from mainswatch.models.calibration.headloss import velocity_m_s
+from mainswatch.models.calibration.tasks import in_batches
 from mainswatch.models.compliance.fire import Peak, fire_flows
 from mainswatch.models.engine import Changes, ModelSource, Network, graph, load_network
 from mainswatch.models.engine.toolkit import Mask
@@ -40,15 +41,13 @@ def plan_rows(
     """Each section with the most that can be drawn while `residual_m` is left everywhere."""
     if not sections:
         raise InputError(f"No pipe of {source.name} leads from a source to a hydrant.")
-    starts = range(0, len(sections), _SECTIONS_PER_TASK)
-    batches = [sections[start : start + _SECTIONS_PER_TASK] for start in starts]
-    tasks = executor.map(_rows, repeat(demand_driven(source)), batches, repeat(residual_m))
-    rows = (row for batch in tasks for row in batch)
+    task = partial(_rows, demand_driven(source), residual_m)
+    rows = in_batches(executor, task, sections, _SECTIONS_PER_TASK)
     return [{"test": f"T{number}", **row} for number, row in enumerate(rows, 1)]
 
 
 def _rows(
-    source: ModelSource, sections: Sequence[Section], residual_m: float
+    source: ModelSource, residual_m: float, sections: Sequence[Section]
 ) -> list[dict[str, Any]]:
     network = load_network(source)
     junctions = int(network.is_junction.sum())

@@ -6,7 +6,7 @@ keeps whatever does best in its place, which drops an error that only stood in f
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from itertools import repeat
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from mainswatch.models.calibration.suspects import (
     try_suspects,
     try_with_settings,
 )
+from mainswatch.models.calibration.tasks import in_batches
 from mainswatch.models.engine.toolkit import Floats
 
 _LEAST_AMOUNT = {"setting": 0.15, "level": 0.15, "height": NOTABLE_HEIGHT_M}
@@ -35,7 +36,6 @@ _BETTER_THAN_A_LEAK = 10.0
 _MOST_ERRORS, _FINALISTS = 10, 12
 # Factors on the variance of the network's ordinary errors, and on that of the loggers' heights.
 _DOUBTS = ((1.0, 1.0), (0.1, 1.0), (0.01, 1.0), (0.001, 1.0), (0.001, 0.003))
-# Fixed, so that the results do not depend on the number of workers.
 _TRIALS_PER_TASK = 32
 
 
@@ -143,9 +143,9 @@ class _Search:
     ) -> list[Trial]:
         taken = {suspect.place for suspect in known}
         new = [suspect for suspect in new if suspect.place not in taken]
-        batches = [new[n : n + _TRIALS_PER_TASK] for n in range(0, len(new), _TRIALS_PER_TASK)]
-        shared = map(repeat, (self._problem, judge, known))
-        return [trial for batch in self._executor.map(task, *shared, batches) for trial in batch]
+        return in_batches(
+            self._executor, partial(task, self._problem, judge, known), new, _TRIALS_PER_TASK
+        )
 
 
 def _suspects(errors: list[GrossError]) -> list[Suspect]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from itertools import repeat
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from mainswatch.models.calibration.tasks import in_batches
 from mainswatch.models.engine import Changes, Engine, ModelSource, State
 from mainswatch.models.engine.toolkit import Floats, Mask
 from mainswatch.models.replay.boundary import Boundary
@@ -46,8 +47,7 @@ class Measurements:
     stretches: Sequence[Stretch]
 
     def replayed(self, source: ModelSource, executor: Executor) -> list[Moment]:
-        tasks = executor.map(_replay, repeat(source), repeat(self.layout), self.stretches)
-        return [moment for moments in tasks for moment in moments]
+        return in_batches(executor, partial(_replay, source, self.layout), self.stretches, 1)
 
     def before(self, time_ns: int) -> "Measurements":
         cuts = ((stretch, stretch.boundary.times_ns < time_ns) for stretch in self.stretches)
@@ -59,10 +59,13 @@ class Measurements:
         return np.concatenate([s.boundary.times_ns[s.compared] for s in self.stretches])
 
 
-def _replay(source: ModelSource, layout: Layout, stretch: Stretch) -> list[Moment]:
+def _replay(source: ModelSource, layout: Layout, batch: Sequence[Stretch]) -> list[Moment]:
+    (stretch,) = batch
     boundary, moments = stretch.boundary, []
     with Engine(source) as engine:
-        network, replay = engine.network, Replay(engine, layout)
+        network = engine.network
+        # The layout was made for the model as it was, with other pressures and emitters.
+        replay = Replay(engine, replace(layout, usual=engine.solve(0, network.mean_demands_lps)))
         switchable = network.is_controlled | network.is_pump
         for n, step in enumerate(replay.steps(boundary)):
             if not stretch.compared[n]:

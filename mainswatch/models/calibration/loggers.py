@@ -16,6 +16,7 @@ from mainswatch.models.calibration.suspects import adjustment_of
 from mainswatch.models.engine import ModelSource, graph, load_network
 from mainswatch.models.engine.toolkit import Floats
 from mainswatch.models.replay.layout import Layout
+from mainswatch.site.calendar import DAY_NS
 
 _KEPT_BACK = 1 / 3
 _MOST_ROUNDS = 4
@@ -96,6 +97,8 @@ def _with_measured_water(
     factors, emitters, zones = np.ones(len(network.node_ids)), network.emitters.copy(), []
     mains_m = graph.mains_at_nodes_m(network)
     outflow = np.mean([c.pressures_m**network.emitter_exponent for c in problem.cases], axis=0)
+    # The replay takes leakage from the day before, which the first day may not have.
+    moments = [m for m in moments if m.time_ns >= moments[0].time_ns + DAY_NS] or moments
     for n, (zone, nodes) in enumerate(zip(layout.zones, shared_nodes(layout), strict=True)):
         steps = [
             (

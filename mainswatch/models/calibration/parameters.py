@@ -25,6 +25,7 @@ Kind = Literal["roughness", "demand", "leakage", "height"]
 # and for the leakage of all areas together a share of the demand.
 _ROUGHNESS = {"D-W": 1.0, "H-W": 0.15, "C-M": 0.15}
 _DEMAND, _LEAKAGE, _HEIGHT_M = 0.2, 0.15, 0.25
+_METERED_LEAKAGE = 0.01
 _GROUPS_ALIKE = 0.5
 _ROUGHNESS_LIMITS = {"D-W": (0.0015, 30.0), "H-W": (40.0, 160.0), "C-M": (0.005, 0.04)}
 # What single pipes and nodes get wrong stays in the model unless their groups take most of it up.
@@ -98,14 +99,17 @@ def prior_of(parameters: list[Parameter]) -> Floats:
 def fine_fit(problem: Problem) -> FineFit:
     parameters = parameters_of(problem)
     prior, values = prior_of(parameters), np.zeros(len(parameters))
-    noise = np.diag(problem.noise**2)
+    noise, precision = (
+        np.diag(problem.noise**2),
+        np.linalg.inv(prior) + _leak_totals(problem, parameters),
+    )
     with Bench(problem) as bench:
         for _ in range(4):
             linear = linearise(bench, _adjustment(problem.network, parameters, values))
             plain = slopes_of(problem, linear, parameters)
             weights = Weights(noise + _LEFT_UNFITTED * linear.covariance)
             slopes = weights(plain)
-            posterior = np.linalg.inv(slopes.T @ slopes + np.linalg.inv(prior))
+            posterior = np.linalg.inv(slopes.T @ slopes + precision)
             wanted = posterior @ slopes.T @ (weights(linear.residuals) + slopes @ values)
             values = _worth_changing(problem.network, parameters, wanted, posterior)
     slopes = Weights(noise + linear.covariance)(plain)
@@ -115,29 +119,43 @@ def fine_fit(problem: Problem) -> FineFit:
     return FineFit(parameters, values, determined.tolist(), adjustment)
 
 
+def _leak_totals(problem: Problem, parameters: list[Parameter]) -> Floats:
+    """A further precision: a metered zone's night flow has shown how much leaks, but not where."""
+    precision = np.zeros((len(parameters), len(parameters)))
+    variances = emitter_variances(problem, _METERED_LEAKAGE)
+    for zone in max((case.metered for case in problem.cases), key=len):
+        inside = np.array(
+            [p.weights[np.isin(p.members, zone)].sum() * (p.kind == "leakage") for p in parameters]
+        )
+        precision += np.outer(inside, inside) / (variances[zone].sum() or np.inf)
+    return precision
+
+
 def _worth_changing(
     network: Network, parameters: list[Parameter], values: Floats, posterior: Floats
 ) -> Floats:
     """Put the least supported back to its prior, let the rest make up for it, and so on."""
     least = np.array([_LEAST_HEIGHT_M * (p.kind == "height") for p in parameters])
-    cannot_fall = [
-        p.kind == "leakage" and not network.emitters[p.members].any() for p in parameters
-    ]
-    free = np.ones(len(values), bool)
+    lowest = np.array([_lowest(network, parameter) for parameter in parameters])
+    free, held = np.ones(len(values), bool), np.zeros(len(values))
     while free.any():
-        evidence = np.where(cannot_fall, values, np.abs(values))
-        evidence /= np.sqrt(np.diag(posterior).clip(1e-30))
+        spreads = np.sqrt(np.diag(posterior).clip(1e-30))
+        evidence = np.where(values < lowest, values - lowest, np.abs(values)) / spreads
         evidence = np.where(np.abs(values) < least, np.minimum(evidence, 1.0), evidence)
         weakest = int(np.where(free, evidence, np.inf).argmin())
         if evidence[weakest] >= _LEAST_EVIDENCE:
             break
+        free[weakest], held[weakest] = False, lowest[weakest] if evidence[weakest] < 0 else 0.0
         shift = posterior[:, weakest] / posterior[weakest, weakest]
-        values, posterior = (
-            values - shift * values[weakest],
-            posterior - np.outer(shift, posterior[weakest]),
-        )
-        free[weakest] = False
-    return np.where(free, values, 0.0)
+        values = values - shift * (values[weakest] - held[weakest])
+        posterior = posterior - np.outer(shift, posterior[weakest])
+    return np.where(free, values, held)
+
+
+def _lowest(network: Network, parameter: Parameter) -> float:
+    """An area cannot lose more leakage than it has."""
+    is_leakage = parameter.kind == "leakage"
+    return 0.0 - float(network.emitters[parameter.members].sum()) if is_leakage else -np.inf
 
 
 def _adjustment(network: Network, parameters: list[Parameter], values: Floats) -> Adjustment:

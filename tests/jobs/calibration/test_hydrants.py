@@ -166,7 +166,7 @@ def test_a_mistake_in_the_table_is_named_and_nothing_is_written(tmp_path, cli, r
     ("more", "problem"),
     [
         (("--out", "record.inp"), "would be overwritten"),
-        (("--out", "tests.csv"), "not the name of an .inp file"),
+        (("--out", "tests.csv"), "must end in .inp"),
         (("--out", "nowhere/new.inp"), "does not exist"),
         (("--hydrant-loss", "nan"), "--hydrant-loss"),
     ],
