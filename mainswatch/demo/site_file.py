@@ -125,6 +125,7 @@ def site_text(servers: str) -> str:
     """`servers` holds further tables, such as [mqtt] and [console]."""
     loggers = "".join(
         f'\n[sensors.{node}]\nkind = "pressure"\nunit = "m"\nelement = "{node}"\n'
+        'sends_every = "15min"\n'
         for nodes in _LOGGERS.values()
         for node in nodes
     )
