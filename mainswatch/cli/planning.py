@@ -53,15 +53,3 @@ def assignments(option: str, given: Iterable[str] | None) -> dict[str, float]:
             raise InputError(f"{option}: '{name}' is given twice.")
         values[name] = value
     return values
-
-
-def check_output(option: str, path: Path | None, suffix: str, *inputs: Path | None) -> None:
-    """Refuse before the work begins what could not, or must not, be written after it."""
-    if path is None:
-        return
-    if path.suffix.lower() != suffix or path.is_dir():
-        raise InputError(f"{option}: {path} is not the name of a {suffix} file.")
-    if not path.parent.is_dir():
-        raise InputError(f"{option}: the folder {path.parent} does not exist.")
-    if path.exists() and any(each.exists() and each.samefile(path) for each in inputs if each):
-        raise InputError(f"{option}: {path} is an input. Choose another name.")

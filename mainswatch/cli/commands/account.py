@@ -16,8 +16,8 @@ from mainswatch.cli.options import (
     opened,
 )
 from mainswatch.cli.output import note, print_object, print_rows
-from mainswatch.cli.planning import check_output
 from mainswatch.errors import InputError
+from mainswatch.jobs.outputs import check_output
 
 if TYPE_CHECKING:
     from mainswatch.site import Period, Site

@@ -17,8 +17,9 @@ from mainswatch.cli.options import (
     site_if_any,
 )
 from mainswatch.cli.output import note, print_object, print_rows
-from mainswatch.cli.planning import check_output, number
+from mainswatch.cli.planning import number
 from mainswatch.errors import InputError
+from mainswatch.jobs.outputs import check_output
 
 if TYPE_CHECKING:
     from mainswatch.site.settings import Site

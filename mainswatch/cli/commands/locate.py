@@ -8,7 +8,7 @@ import typer
 
 from mainswatch.cli.options import Format, FormatOption, SiteOption, opened
 from mainswatch.cli.output import note, print_rows
-from mainswatch.errors import InputError
+from mainswatch.jobs.outputs import check_output
 
 if TYPE_CHECKING:
     from mainswatch.jobs.locate.search import Search
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _PIPES_IN_TABLE = 20
-_ENDINGS = {"--geojson": (".geojson", ".json"), "--picture": (".png", ".svg", ".pdf")}
 
 
 @app.command()
@@ -47,9 +46,8 @@ def locate(
     from mainswatch.jobs.replay.inputs import open_model
     from mainswatch.site.calendar import END_OF_TIME
 
-    for flag, path in (("--geojson", geojson), ("--picture", picture)):
-        if path and path.suffix.lower() not in _ENDINGS[flag]:
-            raise InputError(f"{flag}: {path} must end in {' or '.join(_ENDINGS[flag])}.")
+    check_output("--geojson", geojson, (".geojson", ".json"))
+    check_output("--picture", picture, (".png", ".svg", ".pdf"))
     with opened(site_file) as (site, store):
         period = site.calendar.period(since, until, ("--since", "--until"))
         found = search(open_model(site), store, zone, period.start, period, END_OF_TIME)

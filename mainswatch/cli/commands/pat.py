@@ -18,8 +18,9 @@ from mainswatch.cli.options import (
     opened,
 )
 from mainswatch.cli.output import note, print_object, print_rows
-from mainswatch.cli.planning import ModelOption, check_output, number, site_or_defaults
+from mainswatch.cli.planning import ModelOption, number, site_or_defaults
 from mainswatch.errors import InputError
+from mainswatch.jobs.outputs import check_output
 
 if TYPE_CHECKING:
     from mainswatch.jobs.turbines.designing import Outcome
@@ -203,13 +204,13 @@ def scan(
     site_file: SiteOption = None,
 ) -> None:
     """Rank the model's pressure-reducing valves by the energy that they waste."""
-    from mainswatch.jobs.pressure.nodes import model_source
+    from mainswatch.jobs.model_file import model_to_use
     from mainswatch.jobs.turbines.siting import valve_rows
 
     site = site_or_defaults(site_file)
     brief = _brief(units, Arrangement.best, speed, speed_range, efficiency, generator, drive)
     price = site.economics.energy_price_kwh if price is None else price
-    rows = valve_rows(model_source(site, model_file), brief, price)
+    rows = valve_rows(model_to_use(site, model_file), brief, price)
     print_rows(rows, output, empty="The model has no pressure-reducing valve.")
 
 

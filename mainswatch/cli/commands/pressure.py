@@ -17,8 +17,9 @@ from mainswatch.cli.options import (
     opened,
 )
 from mainswatch.cli.output import note, print_rows
-from mainswatch.cli.planning import ModelOption, assignments, check_output, number, site_or_defaults
+from mainswatch.cli.planning import ModelOption, assignments, number, site_or_defaults
 from mainswatch.errors import InputError
+from mainswatch.jobs.outputs import check_output
 
 if TYPE_CHECKING:
     from mainswatch.site import Period, Site
@@ -49,9 +50,12 @@ def pressure(
         raise InputError("'pressure' needs --from and --to. See 'mainswatch pressure --help'.")
     from mainswatch.jobs.pressure.loggers import check_points
     from mainswatch.jobs.pressure.query import compliance_rows
+    from mainswatch.jobs.readings import closed_period
 
     with opened(site_file) as (site, store):
-        period = site.calendar.period(start, end)
+        period = closed_period(site, store, list(site.sensors), site.calendar.period(start, end))
+        if period is None:
+            raise InputError("There are no readings to bound that period. Give two real dates.")
         rows = compliance_rows(site, store, period)
         if site.model:
             rows += _node_rows(site, store, period, rows, brief=output is Format.table)

@@ -10,6 +10,7 @@ import typer
 from mainswatch.cli.options import Format, FormatOption, SiteOption, opened
 from mainswatch.cli.output import note, print_rows
 from mainswatch.errors import InputError, UnavailableError
+from mainswatch.jobs.outputs import check_output
 
 if TYPE_CHECKING:
     from mainswatch.store.outbox import Message
@@ -37,8 +38,7 @@ def report(
     from mainswatch.jobs.report.gathering import morning_report
     from mainswatch.jobs.report.job import send_report
 
-    if out and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--out: the report is a web page, so {out} must end in .html.")
+    check_output("--out", out, (".html", ".htm"))
     now = datetime.now(UTC)
     with opened(site_file) as (site, store):
         if (send or again) and site.mail is None:

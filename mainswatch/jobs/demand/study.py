@@ -64,17 +64,13 @@ def prepare_study(site: Site | None, request: Request, needs_model: bool) -> Stu
 def _on_model(
     site: Site | None, request: Request, profile: Profile
 ) -> tuple[list[str], Connections, "Supply"]:
+    from mainswatch.jobs.model_file import model_to_use
     from mainswatch.models.demand.supply import Supply, connections_of_model, households_along_mains
-    from mainswatch.models.engine import load_network, read_model
+    from mainswatch.models.engine import load_network
 
-    if request.model:
-        source = read_model(request.model)
-    elif site and site.model:
-        source = read_model(site.model.file, site.model.encoding)
-    elif request.households or request.connections:
-        raise InputError("This needs a network model. Name one with --model, or in [model].")
-    else:
+    if not (request.households or request.connections or request.model or (site and site.model)):
         raise InputError("Say whose demand to simulate: --households, --connections or --model.")
+    source = model_to_use(site, request.model)
     network = load_network(source)
     if request.connections:
         names, connections = _read_connections(request.connections, profile, network)

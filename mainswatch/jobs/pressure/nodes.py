@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mainswatch.errors import InputError
+from mainswatch.jobs.model_file import model_to_use
 from mainswatch.jobs.pressure.loggers import check_points
 from mainswatch.models.compliance.verdicts import (
     Envelope,
@@ -15,7 +15,7 @@ from mainswatch.models.compliance.verdicts import (
     demand_nodes,
     junction_count,
 )
-from mainswatch.models.engine import ModelSource, Network, load_network, read_model
+from mainswatch.models.engine import ModelSource, Network, load_network
 from mainswatch.models.replay.layout import Layout, lay_out
 from mainswatch.site.pressure import Rules
 from mainswatch.site.settings import Site
@@ -71,17 +71,8 @@ class ModelRules:
         return self.site.pressure.rules_at(zone, storeys, point)
 
 
-def model_source(site: Site, file: Path | None = None) -> ModelSource:
-    """The model in `file`, or else the site's."""
-    if file:
-        return read_model(file, site.model.encoding if site.model else None)
-    if site.model is None:
-        raise InputError("There is no model. Give --model FILE, or [model] in the site file.")
-    return read_model(site.model.file, site.model.encoding)
-
-
 def open_model_rules(site: Site, file: Path | None = None) -> ModelRules:
-    source = model_source(site, file)
+    source = model_to_use(site, file)
     check_points(site, load_network(source))
     return ModelRules(site, source, lay_out(site, source))
 

@@ -122,7 +122,7 @@ def test_mistakes_in_the_connections_table_are_named(cli, village, row, message)
         (("--households", 5, "--connections", "connections.csv"), "not both"),
         (("--households", 5, "--step", "0.5s"), "whole seconds"),
         (("--households", 5, "--losses", "nan"), "--losses"),
-        (("--households", 5, "--out", "out.inp"), "needs a network model"),
+        (("--households", 5, "--out", "out.inp"), "There is no model"),
         (("--households", 5, "--out", "missing/out.csv"), "does not exist"),
         ((*ON_VILLAGE, "--out", "connections.csv"), "Choose another name"),
         ((*ON_VILLAGE, "--out", "out.inp", "--step", "7s"), "must divide an hour"),

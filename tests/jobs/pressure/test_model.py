@@ -136,7 +136,7 @@ def test_what_if_needs_no_site_file(tmp_path, cli, change, verdict):
         (("what-if", "--setting", "main=3"), "no setting"),
         (("what-if", "--booster", "prv=3"), "must be a pipe"),
         (("fire", "tank"), "no junction"),
-        (("survey", "--map", "network.inp"), ".png file"),
+        (("survey", "--map", "network.inp"), "must end in .png"),
     ],
 )
 def test_mistakes_are_named(tmp_path, cli, arguments, message):
@@ -149,3 +149,11 @@ def test_mistakes_are_named(tmp_path, cli, arguments, message):
 def test_a_misspelt_exception_is_refused(tmp_path, cli):
     hillside(tmp_path, "[pressure.points.chruch]\nstoreys = 1")
     assert "Did you mean 'church'" in cli("pressure", "survey").err
+
+
+def test_an_open_period_stops_with_the_readings(tmp_path, cli):
+    site = hillside(tmp_path)
+    assert cli("pressure", "--from", "2026-06-01", "--to", "9999-12-31").code == 2
+    with open_store(site) as store:
+        store.series.write_readings({"in": regular(local("2026-06-01"), 3600, [5, 5.1] * 12)})
+    assert minimum_rows(cli, "1900-01-01", "9999-12-31") == minimum_rows(cli)
