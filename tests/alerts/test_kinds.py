@@ -10,5 +10,5 @@ def test_the_manual_explains_every_kind():
     assert sorted(re.findall(r"^\| `(\w+)` \|", manual, re.MULTILINE)) == sorted(KINDS)
 
 
-def test_every_kind_that_grafana_watches_can_be_routed():
-    assert {kind for kinds in KINDS_BY_RULE.values() for kind in kinds} <= set(KINDS)
+def test_every_kind_has_exactly_one_grafana_rule():
+    assert sorted(kind for kinds in KINDS_BY_RULE.values() for kind in kinds) == sorted(KINDS)
