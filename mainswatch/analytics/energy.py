@@ -85,9 +85,9 @@ def energy_account(
 ) -> dict[str, Values]:
     """Sums, ratios and means between consecutive edges.
 
-    Sums are over the time that is known. Each ratio is over the time in which both of its terms
-    are known, so that a silent sensor does not bend it. `stopped` is 1 where the unit stands
-    although it should run.
+    Sums are over the time that is known. Efficiency and performance are over the time in which
+    both of their terms are known, so that a silent sensor does not bend them. `stopped` is 1 where
+    the unit stands although it should run.
     """
     starts_ns, ends_ns = edges_ns[:-1], edges_ns[1:]
 
@@ -106,19 +106,27 @@ def energy_account(
     offered_kw = hydraulic_kw(operation.offered_lps, operation.head_m)
     used_kw = hydraulic_kw(operation.flow_lps, operation.head_m) * running
     expected_kw = np.where(running == 1, expected_kw, np.nan)
+    # The hours with no water are known to offer nothing, which says nothing of the others.
+    lacks_head = total((operation.offered_lps > 0) * 1.0) > 0
+    lacks_head &= np.isnan(total(np.where(operation.offered_lps > 0, offered_kw, np.nan)))
+
+    def hydraulic(values_kw: Values) -> Values:
+        return np.where(lacks_head, np.nan, total(values_kw))
+
+    hours = (ends_ns - starts_ns) / HOUR_NS
     return {
         "energy_kwh": energy_kwh,
-        "hydraulic_kwh": total(offered_kw),
+        "hydraulic_kwh": hydraulic(offered_kw),
         "efficiency": ratio(operation.energy_rate_kw, offered_kw),
-        "capacity_factor": _divided(energy_kwh, known_hours * (rated_kw or np.nan)),
+        "capacity_factor": _divided(energy_kwh, hours * (rated_kw or np.nan)),
         "running_hours": total(running),
         "stopped_hours": total(stopped),
-        "lost_bypass_kwh": total((offered_kw - used_kw) * (1 - stopped)),
-        "lost_stops_kwh": total(offered_kw * stopped),
+        "lost_bypass_kwh": hydraulic((offered_kw - used_kw) * (1 - stopped)),
+        "lost_stops_kwh": hydraulic(offered_kw * stopped),
         "expected_kwh": total(expected_kw),
         "performance": ratio(power_kw, expected_kw),
         "known_hours": known_hours,
-        "coverage": np.minimum(known_hours * HOUR_NS / (ends_ns - starts_ns), 1.0),
+        "coverage": np.minimum(known_hours / hours, 1.0),
         "power_kw": _divided(energy_kwh, known_hours),
         "expected_kw": mean(np.where(running == 0, 0.0, expected_kw)),
         "flow_lps": mean(operation.offered_lps),

@@ -147,7 +147,8 @@ def _fitted(ran: Samples, scaling: Scaling) -> PowerCurve | None:
     if usable.sum() < max(_SAMPLES_PER_KNOT, 0.5 * len(usable)):
         return None
     order = np.argsort(flow_lps[usable], kind="stable")
-    flows, per_flow = flow_lps[usable][order], (ran.power_kw / scale / flow_lps)[usable][order]
+    flows = flow_lps[usable][order]
+    per_flow = (ran.power_kw / scale)[usable][order] / flows
     count = min(_MOST_KNOTS, len(flows) // _SAMPLES_PER_KNOT)
     # Equal flows share a knot, or the order of a repeated value would tilt the curve.
     cuts = np.unique(np.searchsorted(flows, flows[np.arange(1, count) * len(flows) // count]))

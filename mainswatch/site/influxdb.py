@@ -45,7 +45,7 @@ class InfluxDB(Section):
             usable = False
         if not usable:
             raise SettingError("url", 'must look like "http://127.0.0.1:8086".')
-        if parts.username:
+        if parts.username or parts.password or parts.query:
             raise SettingError("url", "give the account as username and password, not in the url.")
         if self.token and self.username:
             raise SettingError("token", "give either a token or a username, not both.")

@@ -18,17 +18,14 @@ from mainswatch.site.calendar import DAY_NS, HOUR_NS, SECOND_NS
 _FEWEST_READINGS = 6
 _MOVING_SHARE = 0.6
 _FEWEST_LEVELS = 6
+_STANDBY_SHARE = 0.1
 # A night with no use, or a coarse meter, may stand still this much longer than `quality.flat_line`.
 QUIET_PATIENCE = 1.5
 
 
 def flat_candidates(trace: Trace, subject: Subject) -> list[Run]:
     """Long runs of one value. Zeros have a check of their own, and so a stuck counter has too."""
-    if (
-        subject.sensor.kind not in ("flow", "pressure", "level")
-        or subject.role == "resting"
-        or "flat_line" in subject.quality.skip
-    ):
+    if not _can_be_told(subject) or "flat_line" in subject.quality.skip:
         return []
     repeats = trace.values[1:] == trace.values[:-1]
     if np.count_nonzero(repeats) < _FEWEST_READINGS - 1:
@@ -51,12 +48,24 @@ def frozen_faults(trace: Trace, runs: list[Run], subject: Subject) -> Iterator[F
         is_short = end_ns - start_ns < patience.total_seconds() * SECOND_NS
         if (
             (knows_a_day or end_ns - start_ns >= DAY_NS)
-            and _usually_moves(before, run)
+            and _usually_moves(_while_running(before, subject), run)
             and not _is_held_by_design(value, before, subject)
             and not (is_short and (_is_coarse(before) or _is_quiet(value, before, subject)))
         ):
             end_ns = min(end_ns, start_ns + LONGEST_RUN_NS)
             yield Fault(subject.name, start_ns, end_ns, "flat_line")
+
+
+def _can_be_told(subject: Subject) -> bool:
+    """A machine may rest on one flow or head for any time, but its power moves while it runs."""
+    kind = subject.sensor.kind
+    return kind == "power" or (kind in ("flow", "pressure", "level") and subject.role != "resting")
+
+
+def _while_running(before: Trace, subject: Subject) -> Trace:
+    if subject.sensor.kind != "power" or not len(before.values):
+        return before
+    return before.without(before.values < _STANDBY_SHARE * before.values.max())
 
 
 def _usually_moves(before: Trace, run: Run) -> bool:
@@ -71,10 +80,12 @@ def _is_coarse(before: Trace) -> bool:
 
 
 def _is_held_by_design(value: float, before: Trace, subject: Subject) -> bool:
-    """A valve caps a pressure and an overflow a level; a resting pump's meter shows an offset."""
+    """A valve, an overflow or a drive caps its value; a machine at rest shows an offset."""
     if subject.sensor.kind == "flow":
         return subject.role != "steady" and abs(value) < 0.02 * np.abs(before.values).max()
-    return bool(value >= before.values.max())
+    most = before.values.max()
+    is_standby = subject.sensor.kind == "power" and value < _STANDBY_SHARE * most
+    return bool(value >= most or is_standby)
 
 
 def _is_quiet(value: float, before: Trace, subject: Subject) -> bool:

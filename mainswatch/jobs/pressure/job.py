@@ -8,6 +8,7 @@ import numpy as np
 from mainswatch.alerts.life import Episode, update_alarms
 from mainswatch.analytics.pressure import ROUNDING_M, between, interval_statistics
 from mainswatch.analytics.signal import Signal
+from mainswatch.jobs.intervals import unless_fuller
 from mainswatch.jobs.pressure.limits import Limit, LimitWatch
 from mainswatch.jobs.pressure.loggers import (
     Logger,
@@ -71,6 +72,9 @@ def _judge(
         surges += search.rows(each, signals)
         for limit in _limits(each, signal):
             episodes += watch.episodes(limit)
+    if store.quiet:  # a backfill may end at any time; late readings are redone by whole hours
+        unfinished = from_ns(period.end_ns // HOUR_NS * HOUR_NS)
+        hours = unless_fuller(store, PRESSURE_HOUR, hours, unfinished, "known_minutes")
     store.series.write(PRESSURE_HOUR, hours)
     store.series.write(SURGE, surges)
     update_alarms(site, store, episodes, period.end)

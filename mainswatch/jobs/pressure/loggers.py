@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mainswatch.models.engine import Network
 
 # An empty main reads zero and a good valve holds one value, so these doubts hide nothing here.
-_MAY_BE_REAL = ("zero_run", "flat_line")
+MAY_BE_REAL = ("zero_run", "flat_line")
 # Bounds the memory that one query takes.
 _LOGGER_HOURS_PER_QUERY = 4000
 
@@ -79,10 +79,10 @@ def as_measured(signals: Signals, sensor: str) -> Signal:
     """The signal with its runs of zeros and flat lines left in; `faults` still names them."""
     screened = signals[sensor]
     settings = signals.sensors[sensor]
-    if settings.is_counter or not any(f.reason in _MAY_BE_REAL for f in screened.faults):
+    if settings.is_counter or not any(f.reason in MAY_BE_REAL for f in screened.faults):
         return screened
     whole = held(*signals.readings[sensor], settings)
-    kept = whole.without([f for f in screened.faults if f.reason not in _MAY_BE_REAL])
+    kept = whole.without([f for f in screened.faults if f.reason not in MAY_BE_REAL])
     return Signal(kept.edges_ns, kept.values, screened.faults)
 
 

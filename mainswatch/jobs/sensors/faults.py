@@ -6,6 +6,7 @@ from mainswatch.alerts.life import Episode
 from mainswatch.analytics.quality import REASONS
 from mainswatch.analytics.quality.flat_lines import QUIET_PATIENCE
 from mainswatch.analytics.signal import Fault
+from mainswatch.jobs.pressure.loggers import MAY_BE_REAL
 from mainswatch.jobs.sensors.findings import Findings
 from mainswatch.jobs.sensors.wording import local_time
 from mainswatch.site.calendar import HOUR_NS, SECOND_NS, from_ns
@@ -42,13 +43,15 @@ def fault_episodes(site: Site, found: Findings, now_ns: int) -> Iterator[Episode
             )
         else:
             news = f"has shown {REASONS[fault.reason]}, since {since}. {_ADVICE[fault.reason]}"
+        is_judged = site.sensors[found.sensor].kind == "pressure" and fault.reason in MAY_BE_REAL
+        results = "all results but the pressure checks" if is_judged else "all results"
         yield Episode(
             kind=KIND,
             subject=found.sensor,
             began=from_ns(fault.start_ns),
             raised=from_ns(fault.start_ns + delay_ns),
             cleared=from_ns(fault.end_ns + wait_ns) if has_ended else None,
-            message=f"Sensor {found.sensor} {news} These readings are left out of all results.",
+            message=f"Sensor {found.sensor} {news} These readings are left out of {results}.",
             details={"reason": fault.reason},
         )
 

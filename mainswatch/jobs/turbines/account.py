@@ -13,7 +13,7 @@ from mainswatch.analytics.energy import (
     energy_account,
 )
 from mainswatch.analytics.signal import Times, Values
-from mainswatch.jobs.readings import recorded_period
+from mainswatch.jobs.readings import closed_period, recorded_period
 from mainswatch.jobs.turbines.expectation import Expectation, expectation
 from mainswatch.jobs.turbines.history import load_history
 from mainswatch.jobs.turbines.operation import load_operation
@@ -73,10 +73,11 @@ def energy_rows(
 ) -> list[Row]:
     """A row for every step of the period, also for those with no readings."""
     turbine = site.turbine(name)
-    if not period.length:
+    closed = closed_period(site, store, turbine.sensors, period)
+    if closed is None or not closed.length:
         return []
-    history = load_history(site, store, turbine, period.end_ns)
-    edges_ns = step_edges_ns(site.calendar, period, step)
+    history = load_history(site, store, turbine, closed.end_ns)
+    edges_ns = step_edges_ns(site.calendar, closed, step)
     rows: list[Row] = []
     for first in range(0, len(edges_ns) - 1, _STEPS_PER_QUERY[step]):
         part_ns = edges_ns[first : first + _STEPS_PER_QUERY[step] + 1]

@@ -29,7 +29,10 @@ def load_operation(
     def read(sensor: str | None) -> Signal:
         if sensor is None:
             return UNKNOWN
-        return between(as_measured(signals, sensor), period.start_ns, period.end_ns)
+        # Frozen power would be counted as energy that was never made.
+        is_power = site.sensors[sensor].kind == "power"
+        signal = signals[sensor] if is_power else as_measured(signals, sensor)
+        return between(signal, period.start_ns, period.end_ns)
 
     span = Signal(np.array([period.start_ns, period.end_ns]), np.zeros(1))
     roles = ("power", "energy", "flow", "bypass_flow", "upstream", "downstream", "speed")

@@ -216,3 +216,12 @@ def test_rules_use_no_dashboard_variable(content):
 def test_a_field_that_no_table_has_is_refused():
     with pytest.raises(KeyError, match="night has no mnf"):
         select(NIGHT, [Column("Night flow", "mean(mnf)")])
+
+
+@pytest.mark.parametrize("url", ["http://127.0.0.1:1/?u=a&p=hush", "http://:hush@127.0.0.1:1"])
+def test_a_password_in_the_url_is_refused_and_not_exported(tmp_path, cli, url):
+    (tmp_path / "site.toml").write_text(f'timezone = "UTC"\n[influxdb]\nurl = "{url}"\n')
+    outcome = cli("grafana", "export", "out")
+    assert outcome.code == 2
+    assert "hush" not in outcome.err
+    assert not (tmp_path / "out").exists()

@@ -140,3 +140,22 @@ def test_a_slow_logger_cannot_show_surges(tmp_path, cli):
     outcome = cli("pressure", "surges", "top", *DAY)
     assert outcome.json == []
     assert "1 s apart" in outcome.err
+
+
+def test_a_backfill_that_ends_within_an_hour_leaves_that_hour_whole(tmp_path, cli, store_settings):
+    site = recorded(tmp_path, POLICNA + store_settings, top=[40] * 100 + [20] * 20)
+    for end, low_minutes in (("01:45", 5), ("02:00", 20), ("01:30", 20)):
+        period = ("--from", "2026-06-01", "--to", f"2026-06-01T{end}")
+        assert cli("backfill", *period, "--job", "pressure").code == 0
+        with open_store(site) as store:
+            assert store.series.read(PRESSURE_HOUR)[1]["low_minutes"] == low_minutes
+
+
+def test_a_logger_at_zero_is_not_said_to_be_left_out_of_the_rules(tmp_path, cli):
+    top = np.random.default_rng(3).normal(40, 0.2, 576)
+    top[400:440] = 0
+    recorded(tmp_path, step_s=300, top=top)
+    cli("backfill", "--from", "2026-06-01", "--to", "2026-06-02")
+    raised = {a["kind"]: a["message"] for a in cli("alerts", "--format", "json").json}
+    assert "lowest 0 bar" in raised["pressure_low"]
+    assert raised["sensor_fault"].endswith("all results but the pressure checks.")

@@ -116,3 +116,35 @@ def test_summary_has_the_day_and_the_year(tmp_path):
         (row,) = energy_summary(site, store, date(2026, 1, 3))
     assert (row["energy_kwh"], row["year_kwh"]) == approx((0.8401, 3 * 0.8401))
     assert row["year_earnings"] == approx(1.5 * 0.8401)
+
+
+def test_capacity_factor_counts_the_hours_that_a_bypassed_unit_does_not_report(account):
+    values = days_of_running(1)
+    values["p"][values["p"] == 0] = np.nan
+    (day,) = account(POWERED, values)
+    assert (day["capacity_factor"], day["coverage"]) == approx((0.8401 / (0.12 * 24), 0.75))
+
+
+def test_without_a_head_the_dry_night_is_not_the_days_hydraulic_energy(account):
+    values = days_of_running(1)
+    del values["in"]
+    (day,) = account(POWERED, values)
+    assert day["hydraulic_kwh"] is day["lost_bypass_kwh"] is day["lost_stops_kwh"] is None
+    assert account(POWERED, values, step="hour")[2]["hydraulic_kwh"] == 0
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("standing_kw", "energy_kwh"),
+    [(0.0697, None), (0.118, approx(24 * 0.118)), (-0.002, approx(24 * -0.002))],
+)
+def test_frozen_power_is_a_gap_unlike_full_power_and_standby(account, standing_kw, energy_kwh):
+    values = days_of_running(6)
+    values["p"][(48 + 12) * 4 :] = standing_kw
+    (day,) = account(POWERED, values, "2026-06-05", "2026-06-05")
+    assert day["energy_kwh"] == energy_kwh
+
+
+def test_an_open_period_stops_with_the_readings(account):
+    rows = account(POWERED, days_of_running(2), "1900-01-01", "9999-12-31")
+    assert [row["energy_kwh"] for row in rows] == approx([0.8401] * 2)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -107,6 +108,17 @@ def test_late_readings_and_a_short_backfill_leave_whole_rows(tmp_path, store_set
         assert store.series.read(TURBINE_HOUR)[9]["energy_kwh"] is None
         record(store, values)
         rerun_turbines(site, store, ["shaft"], Period(hour(9), hour(11)))
-        watch_turbines(site, store, Period(START, hour(12)))
+        watch_turbines(site, replace(store, quiet=True), Period(START, hour(12)))
         assert [day["energy_kwh"] for day in store.series.read(TURBINE_DAY)] == approx([0.8401] * 2)
         assert store.series.read(TURBINE_HOUR)[9]["energy_kwh"] == approx(0.0268)
+
+
+def test_energy_that_proves_frozen_is_taken_back_from_the_day(tmp_path):
+    site, power_kw = write_site(tmp_path, POWERED), days_of_running(4)["p"]
+    power_kw[during(72, 96)] = 0.05
+    with open_store(site) as store:
+        record(store, {"p": power_kw})
+        watch_turbines(site, store, Period(START, hour(77)))
+        assert store.series.read(TURBINE_DAY)[-1]["energy_kwh"] == approx(0.25)
+        watch_turbines(site, store, Period(hour(77), hour(84)))
+        assert store.series.read(TURBINE_DAY)[-1]["energy_kwh"] is None
