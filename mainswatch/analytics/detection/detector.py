@@ -77,7 +77,7 @@ def advance(tasks: Sequence[Task], clock: Clock, surroundings: Surroundings) -> 
         day = min(task.watch.next for task in tasks) // QUARTERS
         due = [_Day(task, day, clock, surroundings) for task in tasks if _is_on(task, day)]
         # Every zone has its readings before any is judged, since they are compared.
-        for group in _groups([zone for zone in due if zone.is_new and zone.is_judged]):
+        for group in _groups([zone for zone in due if zone.must_learn]):
             _begin_day(group, clock)
         for zone in due:
             zone.take_readings()
@@ -100,6 +100,13 @@ class _Day:
         self.end = min(task.end, (day + 1) * QUARTERS)
         self.quarters = task.quarters_of(day)
         self.hourly = mean(self.quarters.flows[PER_HOUR:].reshape(HOURS, PER_HOUR))
+
+    @property
+    def must_learn(self) -> bool:
+        if not (self.is_new and self.is_judged):
+            return False
+        # A zone in its first week is spared the work.
+        return self.is_learned or np.isfinite(self.watch.flows).sum() >= _LEAST_DAYS * HOURS
 
     @property
     def is_learned(self) -> bool:
@@ -151,7 +158,7 @@ def _begin_day(zones: list[_Day], clock: Clock) -> None:
         watch.habits = Habits(*(part[n] for part in learned))
     plain = normal - learned[0][:, weekdays]
     scores = creep_scores(plain, watches, [zone.task.settings for zone in zones])
-    for n in np.flatnonzero(scores >= 1):
+    for n in np.flatnonzero(scores >= 1).tolist():
         zones[n].judge.follow_creep()
 
 

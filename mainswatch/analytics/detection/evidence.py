@@ -105,13 +105,14 @@ def sudden_scores(excess_lps: Array, watch: Watch, settings: Detection) -> Array
     """
     habits = watch.habits
     least = margins.SUDDEN_SIZE * settings.burst_share * float(habits.mean)
-    needed = _needed(least, margins.SUDDEN_SIGMAS * habits.noise.astype(float))
+    sizes = least * np.array([[1], [margins.SUDDEN_SIZE_WITH_PRESSURE]])
+    needed = np.maximum(sizes, margins.SUDDEN_SIGMAS * habits.noise.astype(float))
     needed[:, settings.watering_hours] *= 2
     both = np.minimum(excess_lps[PER_HOUR:], excess_lps[PER_HOUR - 1 : -1])
     return both / (settings.caution * needed.repeat(PER_HOUR, 1))
 
 
-def _needed(least: Array | float, margin: Array) -> Array:
+def _needed(least: Array, margin: Array) -> Array:
     eased = least * margins.SIZE_WITH_PRESSURE, margin * margins.MARGIN_WITH_PRESSURE
     return np.array([np.maximum(least, margin), np.maximum(*eased)])
 

@@ -40,7 +40,8 @@ class Judge:
 
     @property
     def may_raise(self) -> bool:
-        return self.settings.enabled and self.watch.habits.days >= self.settings.learning_days - 0.5
+        days = float(self.watch.habits.days)
+        return self.settings.enabled and days >= self.settings.learning_days - 0.5
 
     def review(self) -> None:
         """At midnight: settle the size of a young event, and close those that are over."""
@@ -157,10 +158,11 @@ class Judge:
             if rises.is_gradual(recent, step, since, 0.75 if is_climbing else 0.5):
                 self._grow(recent, growing)
                 return True
-        is_urgent = step.size_lps >= 0.9 * urgent_lps(self.settings, float(watch.habits.mean))
+        is_urgent = step.size_lps >= urgent_lps(self.settings, float(watch.habits.mean))
         kind = kind if is_urgent or drop_m is not None else "leak"
         if rise := self._open(kind, recent, step, began, watch.next, drop_m):
-            rise.is_sharp = not rises.is_gradual(recent, step, 0, 0.75)
+            is_gradual = rises.is_gradual(recent, step, 0, 0.85)
+            rise.is_sharp = rises.stands_out(recent, rise) and not is_gradual
         return rise is not None
 
     def _growing(self, now: int) -> Rise | None:

@@ -21,6 +21,8 @@ SUDDEN_SIGMAS = 8.0
 # margin gives way less, since a peak in use lowers the pressure too.
 SIZE_WITH_PRESSURE = 0.4
 MARGIN_WITH_PRESSURE = 0.8
+# Two readings are little to go by, and a small zone's peaks are steep.
+SUDDEN_SIZE_WITH_PRESSURE = 0.65
 
 _LEAST_STEP = 0.04
 _STEP_DOUBTS = 1.5
@@ -43,8 +45,11 @@ def doubt(swing: Array, uneven_hours: Array, uneven_days: Array | float = 0.0) -
 
 
 def urgent_lps(settings: Detection, mean_lps: float) -> float:
-    """From this size on, a rise is worth calling someone out for."""
-    return min(settings.urgent_share * mean_lps, settings.urgent_lps)
+    """From this size on, a rise is worth calling someone out for.
+
+    A tenth under the settings, since a first estimate of a rise of just that size may fall short.
+    """
+    return 0.9 * min(settings.urgent_share * mean_lps, settings.urgent_lps)
 
 
 def unrest(watch: Watch) -> float:

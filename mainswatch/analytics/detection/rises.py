@@ -89,7 +89,7 @@ def find_ended(recent: Recent) -> Rise | None:
         if start <= recent.watch.index(rise.began):
             continue
         gone = rise.grown_lps - recent.height(np.array(rise.before), start)
-        if _stands_out(recent, rise):
+        if stands_out(recent, rise):
             # Use may have grown with the season, so that a repair does not lead back to the start.
             gone = np.fmax(gone, -recent.height(recent.before(start), start))
         if gone > (1 - _LEFT_OVER) * rise.size_lps:
@@ -108,13 +108,14 @@ def end(recent: Recent, rise: Rise) -> None:
     flows[began:ended] -= lost
     if ended - began < 2 * HOURS:
         flows[began : min(ended + 1, recent.now)] = np.nan
+    else:
+        watch.last_ended = watch.quarter(ended)
     watch.rises.remove(rise)
     for later in watch.rises:
         if later.began > rise.began:
             then = lost[min(watch.index(later.began) - began, len(lost) - 1)]
             later.before = [flow + rise.step_lps - float(then) for flow in later.before]
     rise.ended, rise.cleared = watch.quarter(ended), watch.quarter(recent.now)
-    watch.last_ended = rise.ended
 
 
 def accept(recent: Recent, rise: Rise) -> None:
@@ -149,7 +150,7 @@ def _best_split(excess: Array, noise: Array) -> int:
     return int(np.argmax(np.where(weights > 0, votes[::-1].cumsum()[::-1], -np.inf)))
 
 
-def _stands_out(recent: Recent, rise: Rise) -> bool:
+def stands_out(recent: Recent, rise: Rise) -> bool:
     return bool(rise.size_lps > 4 * recent.watch.habits.swing)
 
 
@@ -159,4 +160,4 @@ def _hours_to_confirm(recent: Recent, rise: Rise) -> int:
         noise = recent.noise[np.arange(recent.now - 3, recent.now) % HOURS].max()
         if rise.size_lps > 4 * noise:
             return 3 if rise.size_lps > max(6 * noise, rise.mean_lps / 3) else 12
-    return HOURS if _stands_out(recent, rise) else 2 * HOURS
+    return HOURS if stands_out(recent, rise) else 2 * HOURS

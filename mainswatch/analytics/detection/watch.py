@@ -63,6 +63,9 @@ class Watch:
     alarm_times: list[int] = field(default_factory=list)
     """When its latest alarms were raised."""
     last_ended: int = 0
+    """When the last long event ended; no new one can have begun before."""
+    alarm_keys: list[str] = field(default_factory=list)
+    """Left to the caller, to know the latest alarms as this watch's own."""
 
     @classmethod
     def starting(cls, zone: str, day: int) -> "Watch":
@@ -100,14 +103,15 @@ class Watch:
 
     def to_bytes(self) -> bytes:
         rises = [asdict(rise) for rise in self.rises]
-        facts = json.dumps([self.next, self.day, self.alarm_times, self.last_ended, rises])
+        latest = [self.alarm_times, self.last_ended, self.alarm_keys]
+        facts = json.dumps([self.next, self.day, rises, *latest])
         arrays = (np.asarray(part, "<f4").tobytes() for part in (self.flows, *self.habits))
         return b"".join([facts.encode(), b"\n", *arrays])
 
     @classmethod
     def from_bytes(cls, zone: str, content: bytes) -> "Watch":
         facts, _, packed = content.partition(b"\n")
-        following, day, alarm_times, last_ended, rises = json.loads(facts)
+        following, day, rises, *latest = json.loads(facts)
         numbers, parts = np.frombuffer(packed, "<f4").copy(), []
         for shape in ((DAYS_KEPT, HOURS), *_HABIT_SHAPES):
             count = math.prod(shape)
@@ -115,4 +119,4 @@ class Watch:
             numbers = numbers[count:]
         opened = [Rise(**rise) for rise in rises]
         habits = Habits(*parts[1:])
-        return cls(zone, following, day, parts[0], habits, opened, alarm_times, last_ended)
+        return cls(zone, following, day, parts[0], habits, opened, *latest)

@@ -23,22 +23,24 @@ _CREEP_LEEWAY = timedelta(days=28)
 
 def name_rises(store: Store, feed: Feed, rises: Sequence[Rise], clock: Clock) -> None:
     """Tie each new rise to an alarm: the one that another run raised for it, or a new one."""
-    taken = {rise.alarm["event"] for rise in rises if rise.alarm}
-    for rise in rises:
+    watch = feed.task.watch
+    taken = {*watch.alarm_keys, *(rise.alarm["event"] for rise in rises if rise.alarm)}
+    for rise in sorted(rises, key=lambda rise: rise.raised):
         if rise.alarm:
             continue
         began = _moment(rise.began, clock)
         end = END_OF_TIME if rise.cleared is None else _moment(rise.cleared, clock)
-        stored = Alarms(store.state).during(Period(began, END_OF_TIME), KINDS, feed.task.watch.zone)
+        stored = Alarms(store.state).during(Period(began, END_OF_TIME), KINDS, watch.zone)
         twins = [a for a in stored if a.event not in taken and _is_twin(a, rise, began, end)]
         twin = min(twins, key=lambda alarm: abs(alarm.began - began), default=None)
         raised = from_ns(feed.known_ns(clock.start_ns(rise.raised)))
         rise.alarm = {
             "kind": twin.kind if twin else rise.kind,
-            "event": twin.event if twin else f"{began:%Y%m%dT%H%MZ}",
+            "event": twin.event if twin else f"{raised:%Y%m%dT%H%MZ}/{began:%Y%m%dT%H%MZ}",
             "raised": raised.isoformat(),
         }
         taken.add(rise.alarm["event"])
+        watch.alarm_keys = [*watch.alarm_keys[-7:], rise.alarm["event"]]
 
 
 def episode(

@@ -8,7 +8,7 @@ from mainswatch.analytics.detection.watch import Watch
 from mainswatch.store import Store
 from mainswatch.store.memory import Memory
 
-_VERSION = 2
+_VERSION = 3
 _PLACES = "places"
 
 

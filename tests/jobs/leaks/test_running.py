@@ -60,6 +60,18 @@ def test_cutting_off_later_data_changes_no_alarm(town, in_one_go, hours):
     assert [(a.kind, a.began, a.raised) for a in town.judge(eventful()[:hours])] == known
 
 
+def test_two_bursts_in_a_day_are_two_alarms_live_as_in_a_backfill(tmp_path):
+    flows = hourly_use(16)
+    flows[14 * 24 + 1 : 14 * 24 + 4] += 5
+    flows[14 * 24 + 7 : 14 * 24 + 12] += 5
+    live = Districts(tmp_path / "live")
+    live.send(flows)
+    live.watch(MONDAY, at(14))
+    alarms = live.watch(at(14), at(16), timedelta(hours=1))
+    assert [alarm.began for alarm in alarms] == [at(14, 1), at(14, 7)]
+    assert facts(Districts(tmp_path / "whole").judge(flows)) == facts(alarms)
+
+
 def test_a_logger_that_sends_once_a_day_is_taken_up_when_it_does(town, in_one_go):
     for day, flows in enumerate(eventful().reshape(DAYS, 24)):
         town.watch(at(day, 7), at(day + 1, 6))
