@@ -2,7 +2,9 @@
 
 Error: two days of 5-minute readings from the simulated truth in `town/truth.py`, for three seeds,
 go through the store and the `replay` command's code. The figure is the mean absolute difference at
-the 33 loggers, from their readings and from the true pressure. The model is not calibrated.
+the 33 loggers, from their readings and from the true pressure. The model is not calibrated, so
+the first figure holds the loggers' height errors, 0.15 m on average, and both hold whatever the two
+shut pipes do.
 
 Speed: CPU time for a day of steps, each with its sharing of demand and every solve that leakage
 needs, against `run_sim` alone on every 24th of the same steps.
@@ -11,6 +13,7 @@ needs, against `run_sim` alone on every 24th of the same steps.
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +53,7 @@ def run() -> list[Figure]:
 
 
 def _error(work: str, errors_m: list[float]) -> Figure:
-    measured = f"{min(errors_m):.3f} to {max(errors_m):.3f} m"
+    measured = ", ".join(f"{error_m:.3f}" for error_m in errors_m) + " m"
     return Figure(
         f"{work}, {len(SEEDS)} simulated towns", measured, "", "≤ 0.2 m", max(errors_m) <= 0.2
     )
@@ -97,7 +100,7 @@ def _beside_wntr(model: SiteModel, store: Store, folder: Path) -> list[Figure]:
     ]
 
 
-def _impose(rival: object, model: SiteModel, step: Step) -> None:
+def _impose(rival: Any, model: SiteModel, step: Step) -> None:
     import wntr
 
     network = model.network

@@ -86,7 +86,7 @@ class Model(Section):
     """Coordinate system of the model's map, such as `EPSG:5514`, for longitude and latitude."""
     step: Annotated[Duration, AfterValidator(_check_step)] = parse_duration("5min")
     """Time step of the replay. Faster readings are averaged over it."""
-    tank_smoothing: Annotated[Hours, Field(le=timedelta(days=1))] = parse_duration("3h")
+    tank_smoothing: Annotated[Hours, Field(le=timedelta(days=1))] = parse_duration("6h")
     """A zone with a tank inside is balanced over this long, since a level is a coarse meter."""
     valve_outlets: list[str] = Field(default_factory=list)
     """Pressure sensors just after a reducing valve whose readings become its setting."""

@@ -2,10 +2,12 @@
 
 import json
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from mainswatch.alerts.life import add_details
-from mainswatch.jobs.locate.search import NoReadingsError, Search, search
+from mainswatch.jobs.locate.search import NoReadingsError, search
 from mainswatch.jobs.replay.inputs import SiteModel, open_model
+from mainswatch.models.locate.ranking import Location
 from mainswatch.site.calendar import HOUR_NS, Period, from_ns, to_ns
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
@@ -17,43 +19,40 @@ _KINDS = ("leak", "burst")
 _PIPES_STORED = 30
 # Each search waits until there is twice the evidence, within these bounds.
 _SOONEST, _LATEST = timedelta(minutes=10), timedelta(hours=6)
+_LATEST_WITHOUT_RANKING = timedelta(hours=1)
 # Battery loggers send once a day.
 _WAIT_FOR_LOGGERS = timedelta(hours=30)
 
 
+class _Attempt(NamedTuple):
+    at_ns: int
+    has_ranking: bool
+    is_final: bool
+
+
 def locate_leaks(site: Site, store: Store, period: Period) -> None:
-    if site.model is None:
-        return
-    now, window = period.end, site.model.locate.window
+    now, memory = period.end, Memory(store.state, "locate", version=1)
     alarms = Alarms(store.state).during(period.widened(_WAIT_FOR_LOGGERS), _KINDS)
-    memory = Memory(store.state, "locate", version=1)
-    tries = {key: json.loads(kept) for key, kept in memory.get([str(a.id) for a in alarms]).items()}
-    due = [a for a in alarms if a.subject in site.zones and _is_due(a, tries.get(str(a.id)), now)]
-    model = open_model(site) if due else None
+    kept = memory.get([str(alarm.id) for alarm in alarms])
+    last = {int(key): _Attempt(*json.loads(content)) for key, content in kept.items()}
+    if not (due := [alarm for alarm in alarms if _is_due(alarm, last.get(alarm.id), now)]):
+        return
+    model = open_model(site)
     for alarm in due:
-        if model is None or alarm.subject not in model.layout.zones:
-            continue
-        end = _evidence_end(alarm, window)
+        end = _evidence_end(alarm, model.settings.locate.window)
         found = _locate(model, store, alarm, min(end, now), now)
-        has_all = (
-            found and found.location and found.location.last_reading_ns >= to_ns(end) - HOUR_NS
-        )
-        is_final = now >= end and bool(has_all or now >= end + _WAIT_FOR_LOGGERS)
-        tried = {
-            "at_ns": to_ns(now),
-            "is_final": is_final,
-            "has_area": bool(found and found.location),
-        }
-        memory.put({str(alarm.id): json.dumps(tried).encode()})
+        has_all = found is not None and found.last_reading_ns >= to_ns(end) - 2 * HOUR_NS
+        is_final = now >= end and (has_all or now >= end + _WAIT_FOR_LOGGERS)
+        attempt = _Attempt(to_ns(now), found is not None, is_final)
+        memory.put({str(alarm.id): json.dumps(attempt).encode()})
 
 
-def _is_due(alarm: Alarm, tried: dict | None, now: datetime) -> bool:
-    if tried is None:
+def _is_due(alarm: Alarm, last: _Attempt | None, now: datetime) -> bool:
+    if last is None:
         return True
-    last = from_ns(tried["at_ns"])
-    # Until there is an area, each new delivery of readings may be the one that gives it.
-    longest = _LATEST if tried["has_area"] else _LATEST / 6
-    return not tried["is_final"] and now - last >= min(max(last - alarm.began, _SOONEST), longest)
+    then = from_ns(last.at_ns)
+    longest = _LATEST if last.has_ranking else _LATEST_WITHOUT_RANKING
+    return not last.is_final and now - then >= min(max(then - alarm.began, _SOONEST), longest)
 
 
 def _evidence_end(alarm: Alarm, window: timedelta) -> datetime:
@@ -65,7 +64,9 @@ def _evidence_end(alarm: Alarm, window: timedelta) -> datetime:
 
 def _locate(
     model: SiteModel, store: Store, alarm: Alarm, until: datetime, now: datetime
-) -> Search | None:
+) -> Location | None:
+    if alarm.subject not in model.layout.zones:
+        return None
     seen = Period(max(alarm.began, until - model.settings.locate.window), until)
     try:
         found = search(model, store, alarm.subject, alarm.began, seen, now)
@@ -80,4 +81,4 @@ def _locate(
             for row in found.rows()[:_PIPES_STORED]
         ]
         store.series.write(LEAK_CANDIDATE, rows)
-    return found
+    return found.location

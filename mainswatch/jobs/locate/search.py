@@ -113,7 +113,7 @@ class Search:
             silent = "No pressure logger in the zone has readings both before the leak and since."
             return silent if self.logger_nodes else None
         if not found.is_seen:
-            return "The loggers show no change that points to one place, so the ranking is weak."
+            return "The pressure loggers show too little change to say where it is."
         network, pipes = self.model.network, self.area_pipes
         length_m = network.lengths_m[found.pipes[found.in_area]].sum()
         first, second = (network.node_ids[node] for node in network.ends[found.pipes[0]])
@@ -147,7 +147,7 @@ def search(
         return nothing
     reference = Period.before(began, model.settings.locate.reference)
     before, after = (_steps(model, store, zone, period, now) for period in (reference, seen))
-    # The new leak must not leak into the background that the replay spreads over the zone.
+    # The new leak must not get into the background that the replay spreads over the zone.
     background = np.median(before.leakage_lps, axis=0)
     boundary = before + after
     boundary = replace(boundary, leakage_lps=np.tile(background, (len(boundary), 1)))

@@ -168,11 +168,14 @@ def _inflows_lps(model: SiteModel, signals: list[Signal], times: Times, step_ns:
 
 
 def _smoothed(measured: Values, patterns: Values, count: int) -> Values:
-    """The patterns, scaled to what was measured over the last `count` steps."""
+    """The patterns, scaled to what was measured over the last `count` steps.
+
+    Weights that rise and fall compare two means of the level, not its two end readings.
+    """
     known = ~np.isnan(measured)
     shape = np.maximum(patterns, 1e-9)
     volume, expected = (
-        np.convolve(np.where(known, column, 0.0), np.ones(count))[: len(known)]
+        np.convolve(np.where(known, column, 0.0), np.bartlett(count + 2)[1:-1])[: len(known)]
         for column in (measured, shape)
     )
     return shape * volume / np.where(expected > 0, expected, np.nan)

@@ -34,7 +34,7 @@ def replay_model(site: Site, store: Store, period: Period) -> None:
             checkpoints.put(replayed.states)
     if rows:
         store.series.write(MODEL_NODE, rows.nodes())
-    if not store.quiet and len(site.calendar.days(period)) > 1:
+    if not store.quiet and site.calendar.date_of(period.start) != site.calendar.date_of(now):
         store.series.forget(MODEL_NODE, Period(EPOCH, now - _NODES_KEPT))
 
 

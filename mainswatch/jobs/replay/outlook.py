@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from mainswatch.alerts.life import Episode, clear_alarms, update_alarms
+from mainswatch.jobs.pressure.nodes import ModelRules
 from mainswatch.jobs.replay.inputs import SiteModel, load_boundary, open_model
 from mainswatch.models.engine.toolkit import Floats, Indices
 from mainswatch.models.replay.forecast import Forecast, first_below, forecast
@@ -83,7 +84,7 @@ def _look(model: SiteModel, store: Store, now: datetime) -> tuple[Forecast, list
         return None
     times = end_ns + _STEP_NS * np.arange(model.settings.outlook.hours * HOUR_NS // _STEP_NS + 1)
     ahead = forecast(model.source, model.layout, past, times, model.model_seconds(times))
-    has_level = ~np.isnan(past.readings[is_fresh]).all(axis=0)
+    has_level = [not np.isnan(column).all() for column in past.readings[is_fresh].T]
     points = zip(model.layout.points, has_level, strict=True)
     gauged = {point.index for point, known in points if known and point.quantity == "level"}
     return ahead, [*_tanks(model, gauged), *_zones(model, ahead, gauged)]
@@ -98,19 +99,15 @@ def _tanks(model: SiteModel, gauged: set[int]) -> Iterator[_Subject]:
 
 
 def _zones(model: SiteModel, ahead: Forecast, gauged: set[int]) -> Iterator[_Subject]:
-    site, network = model.site, model.network
+    network, limits = model.network, ModelRules(model.site, model.source, model.layout).limits
     guessed = [tank for tank in np.flatnonzero(network.is_tank) if tank not in gauged]
     # A tank with no level reading may run dry in the model alone, and take the pressure with it.
     is_sound = not (ahead.pressures_m[:, guessed] <= network.min_levels_m[guessed] + 0.01).any()
     for zone, nodes in model.layout.zones.items():
-        served, storeys = customer_nodes(network, nodes), site.zones[zone].storeys
-        limits = np.full(len(served), site.pressure.rules_at(zone, storeys).minimum_m)
-        for n, name in enumerate(network.node_ids[node] for node in served):
-            if name in site.pressure.points:
-                limits[n] = site.pressure.rules_at(zone, storeys, name).minimum_m
+        served = customer_nodes(network, nodes)
         lowest = np.fmin.reduce(ahead.pressures_m[:, served])
         is_new = lowest < ahead.lowest_before_m[served] - _NEWLY_LOW_M
-        yield _Subject("zone", zone, zone, served, limits, is_new & is_sound)
+        yield _Subject("zone", zone, zone, served, limits.minimum_m[served], is_new & is_sound)
 
 
 def _course(model: SiteModel, ahead: Forecast, subject: _Subject) -> Iterator[Row]:

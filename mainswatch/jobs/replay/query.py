@@ -86,7 +86,7 @@ class ReplayQuery:
     def _weeks(self) -> Iterator[ReplayRows]:
         for replayed in replay_period(self._model, self._store, self._period, END_OF_TIME):
             rows = ReplayRows(self._model, replayed)
-            steps = np.flatnonzero(replayed.boundary.has_news)
+            steps = np.flatnonzero(replayed.boundary.has_news).tolist()
             self._steps += len(steps)
             self._unsolved += int((~replayed.converged[steps]).sum())
             self._most_cut_off = max(self._most_cut_off, int(replayed.cut_off_nodes.max()))

@@ -68,10 +68,12 @@ def replay_period(
     pieces = recorded_weeks(model, store, period)
     steps = sum(piece.end_ns - piece.start_ns for piece in pieces) // model.step_ns
     work = steps * (len(model.network.node_ids) + _STEP_OVERHEAD_NODES)
-    # One week is one task, so a cluster is of no use to it.
-    site = model.site if len(pieces) > 1 else None
+    # One week is one task. A live run of a few steps is not worth sending, nor waiting for Dask.
+    is_heavy = len(pieces) > 1 and work > _HEAVY
+    is_live = checkpoints is not None and not store.quiet
+    site = model.site if pieces and (is_heavy or not is_live) else None
     waiting: deque[Future[Replayed]] = deque()
-    with crash_reported(), open_executor(site, heavy=bool(site) and work > _HEAVY) as executor:
+    with crash_reported(), open_executor(site, heavy=is_heavy) as executor:
         for piece in pieces:
             if task := week_task(model, store, piece, now, checkpoints):
                 waiting.append(executor.submit(replay_boundary, model.source, model.layout, *task))

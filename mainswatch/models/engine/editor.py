@@ -56,7 +56,7 @@ class Editor:
         ):
             old, new = getattr(network, name), getattr(changes, name)
             for index in () if new is None else np.flatnonzero((new != old) & ~np.isnan(old)):
-                put(index, quantity, new[index] / unit)
+                put(int(index), quantity, new[index] / unit)
         for node, level_m in changes.levels_m.items():
             project.set_node(node, codes.TANK_LEVEL, level_m / units.length_m)
         for link, setting in changes.settings.items():

@@ -149,8 +149,8 @@ class Engine:
         sources = np.flatnonzero(~network.is_junction)
         labels = graph.components(network)
         firsts = np.unique(labels, return_index=True)[1]
-        islands = firsts[~np.isin(labels[firsts], labels[sources])] if len(sources) else []
-        for node in islands:
+        is_island = ~np.isin(labels[firsts], labels[sources]) & (len(sources) > 0)
+        for node in firsts[is_island]:
             ends = (project.encode(network.node_ids[n]) for n in (node, sources[0]))
             pipe = codes.LINK_KINDS.index("pipe")
             index = project.integer("addlink", f"~tie{node}".encode(), pipe, *ends)

@@ -139,7 +139,7 @@ class Project:
 
 def pointer(values: Any) -> Any:
     """Numbers as a C array of doubles. A contiguous float array is shared, not copied."""
-    array = np.ascontiguousarray(values, np.float64)
+    array: Any = np.ascontiguousarray(values, np.float64)
     return (c_double * len(array)).from_buffer(array if array.flags.writeable else array.copy())
 
 

@@ -1,6 +1,7 @@
 """What a leak did to the residuals, gathered into a few kinds of operating condition."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,9 @@ _RIDGE = 1e-3
 
 
 class Condition(NamedTuple):
-    """Steps with a like inflow and the same pumps running, and the one that stands for them."""
+    """Steps with a like inflow and the same pumps running, and a solution that stands for them."""
 
     members: Mask
-    row: int
     step: Step
 
 
@@ -75,19 +75,17 @@ def gather(
     """None if no logger has enough readings both before and after `since_ns`."""
     usable = usable_steps(layout, boundary, zone)
     drivers = _drivers(layout, boundary, zone)[usable]
-    labels, typical = _cluster(drivers, boundary.times_ns[usable] >= since_ns)
-    wanted = {int(n): label for label, n in enumerate(np.flatnonzero(usable)[typical])}
-    replay, modelled, kept = Replay(engine, layout), [], {}
-    for n, step in enumerate(replay.steps(boundary)):
-        modelled.append(replay.modelled(step.solved))
-        if n in wanted and step.solved.converged:
-            kept[wanted[n]] = step
-    residuals = np.where(boundary.is_new, boundary.readings - np.array(modelled), np.nan)[usable]
     is_after = boundary.times_ns[usable] >= since_ns
+    labels, typical = _cluster(drivers, is_after)
+    modelled, steps = _replayed(
+        engine, layout, boundary, usable, np.where(is_after, labels, -1), typical
+    )
+    residuals = np.where(boundary.is_new, boundary.readings, np.nan)[usable] - modelled
     columns = [n for n in _witnesses(engine, layout, zone) if _covers(residuals[:, n], is_after)]
-    if not kept or not any(layout.points[n].is_logger for n in columns):
+    if not steps or not any(layout.points[n].is_logger for n in columns):
         return None
-    expected = _expected(residuals[:, columns], drivers, is_after)
+    passing = _passing(engine, layout, boundary, zone)[usable]
+    expected = _expected(residuals[:, columns], drivers, passing, is_after)
     return Evidence(
         [layout.points[n] for n in columns],
         boundary.times_ns[usable],
@@ -95,11 +93,32 @@ def gather(
         boundary.inflows_lps[usable, list(layout.zones).index(zone)],
         expected,
         residuals[:, columns] - expected,
-        [
-            Condition(labels == label, int(typical[label]), step)
-            for label, step in sorted(kept.items())
-        ],
+        [Condition(labels == label, step) for label, step in sorted(steps.items())],
     )
+
+
+def _replayed(
+    engine: Engine,
+    layout: Layout,
+    boundary: Boundary,
+    usable: Mask,
+    labels: Indices,
+    typical: Indices,
+) -> tuple[Floats, dict[int, Step]]:
+    """Modelled values at the usable steps, and each label's typical step at its mean demands."""
+    replay, modelled, steps = Replay(engine, layout), [], {}
+    sums = np.zeros((len(typical), len(layout.owners)))
+    for row, step in enumerate(compress(replay.steps(boundary), usable)):
+        modelled.append(replay.modelled(step.solved))
+        if (label := int(labels[row])) >= 0:
+            sums[label] += step.demands_lps
+            if row == typical[label]:
+                steps[label] = step
+    for label, step in steps.items():
+        demands = sums[label] / (labels == label).sum()
+        solved = engine.solve(step.solved.time_s, demands, step.changes, step.state)
+        steps[label] = step._replace(solved=solved, demands_lps=demands)
+    return np.array(modelled), {n: step for n, step in steps.items() if step.solved.converged}
 
 
 def _covers(residuals: Floats, is_after: Mask) -> bool:
@@ -111,13 +130,28 @@ def _covers(residuals: Floats, is_after: Mask) -> bool:
 def _drivers(layout: Layout, boundary: Boundary, zone: str) -> Floats:
     """What the model's error depends on: relative inflow, then the state of each switched link."""
     inflows = boundary.inflows_lps[:, list(layout.zones).index(zone)]
-    columns = [inflows / max(np.nanmean(inflows), 1e-9)]
+    columns = [inflows / max(float(np.nanmean(inflows)), 1e-9)]
     for n, point in enumerate(layout.points):
         if point.running_above is not None and point.zone in (zone, None):
             is_on = np.abs(boundary.readings[:, n]) > point.running_above
             if 0.02 < is_on.mean() < 0.98:
                 columns.append(is_on.astype(float))
     return np.column_stack(columns)
+
+
+def _passing(engine: Engine, layout: Layout, boundary: Boundary, zone: str) -> Floats:
+    """Water that crosses the zone to others loses head in it too. Relative to the zone's inflow."""
+    ends, usual = engine.network.ends, layout.usual.flows_lps
+    inside = np.isin(ends, layout.zones[zone])
+    leaving = [
+        n
+        for n, p in enumerate(layout.points)
+        if p.quantity == "flow"
+        and p.running_above is None
+        and inside[p.index].tolist() == [usual[p.index] >= 0, usual[p.index] < 0]
+    ]
+    mean_lps = max(float(np.nanmean(boundary.inflows_lps[:, list(layout.zones).index(zone)])), 1e-9)
+    return np.abs(np.nan_to_num(boundary.readings[:, leaving])) / mean_lps
 
 
 def _cluster(drivers: Floats, is_after: Mask) -> tuple[Indices, Indices]:
@@ -135,10 +169,12 @@ def _cluster(drivers: Floats, is_after: Mask) -> tuple[Indices, Indices]:
     return distances.argmin(axis=1), typical
 
 
-def _expected(residuals: Floats, drivers: Floats, is_after: Mask) -> Floats:
+def _expected(residuals: Floats, drivers: Floats, passing: Floats, is_after: Mask) -> Floats:
     """Each sensor's residual regressed on the drivers, over the time before the leak."""
     inflow, states = drivers[:, :1], drivers[:, 1:]
-    terms = np.hstack([inflow, inflow**2, states, states * inflow])
+    terms = np.hstack(
+        [inflow, inflow**2, states, states * inflow, passing, passing**2, passing * inflow]
+    )
     expected = np.empty(residuals.shape)
     for n, column in enumerate(residuals.T):
         taught = ~is_after & ~np.isnan(column)

@@ -45,7 +45,7 @@ class Noise:
 
     def of_offsets(self, sizes: Floats) -> Floats:
         """Covariance of an offset in each sensor that is the same in all conditions."""
-        return np.kron(np.ones((len(self._by_condition),) * 2), np.diag(sizes**2))
+        return np.tile(np.diag(sizes**2), (len(self._by_condition),) * 2)
 
     def of_change(self) -> Floats:
         """Covariance of the mean surprises since the leak began."""

@@ -124,7 +124,8 @@ class _Search:
     def refined(self) -> _Weighed:
         """Slopes find the neighbourhood; there, leaks of the real size are solved in full."""
         self._allow_for_resistances(self._weigh())
-        weighed, solved = self._weigh(), set()
+        weighed = self._weigh()
+        solved: set[int] = set()
         base = self._response.readings(self._steps)
         for _ in range(_SOLVING_ROUNDS):
             best = np.argsort(weighed.costs)[:_PIPES_SOLVED]

@@ -67,7 +67,7 @@ class _Problem:
     def __init__(self, response: Response, evidence: Evidence, noise: Noise) -> None:
         self._response = response
         leftover, counts = evidence.means(evidence.surprises, ~evidence.is_after)
-        expected = evidence.expected[[condition.row for condition in evidence.conditions]]
+        expected = evidence.means(evidence.expected, evidence.is_after)[0]
         self._observed = response.readings(response.steps) + (expected + leftover).ravel()
         is_logger = np.array([point.is_logger for point in evidence.sensors])
         offsets = np.where(is_logger, _HEIGHT_ERROR_M, _METER_ERROR_FLOORS * noise.floors)

@@ -69,7 +69,7 @@ def replay_boundary(
             zones.append(_zone_tables(engine.network, layout, customers, [s for _, s in batch]))
     if last is None:
         raise ValueError("a replay needs a step")
-    tables = ZoneTables(*map(np.concatenate, zip(*zones, strict=True)))  # type: ignore[arg-type]
+    tables = ZoneTables(*map(np.concatenate, zip(*zones, strict=True)))
     return Replayed(
         boundary[first:],
         np.array(modelled),

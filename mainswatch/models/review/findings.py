@@ -75,7 +75,7 @@ def _about(
     chosen: Mask,
     what: str,
 ) -> Iterator[Finding]:
-    if names := [ids[n] for n in np.flatnonzero(chosen)]:
+    if names := [ids[n] for n in np.flatnonzero(chosen).tolist()]:
         more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
         yield Finding(severity, code, names, f"{what}: {', '.join(names[:_NAMED])}{more}.")
 

@@ -142,9 +142,12 @@ def test_edits_survive_saving(engine, tmp_path):
         editor.add_pump("booster", ("U2", "hill"), [(1.0, 20.0)])
         editor.add_valve("turbine", ("hill", "farm"), "gpv", 80, [(0, 0), (1, 3), (2, 9)])
         editor.add_demand("farm", 1.0)
+        editor.remove_link("U1-U2")
+        editor.add_pipe("relaid", ("U1", "U2"), 210, 90, 140)
         save_model(editor.result(), tmp_path / "new.inp")
     network, solved = solve((tmp_path / "new.inp").read_bytes())
     heads = solved.heads_m[[network.node(name) for name in ("U2", "hill", "farm")]]
+    assert network.lengths_m.sum() == pytest.approx(NETWORK.lengths_m.sum() + 10)
     assert np.diff(heads) == pytest.approx([20, -3], abs=0.01)
     assert pytest.importorskip("wntr").network.WaterNetworkModel(str(tmp_path / "new.inp"))
 
