@@ -46,6 +46,8 @@ def replay(
         rows: Iterator[dict[str, Any]] = getattr(query, show.value)()
         columns = ("sensor", "time", "measured", "modelled", "residual", "status")
         empty = "No sensor in the model has a reading in that period."
+        if show is Show.zones:
+            empty = "No zone in the model has a reading in that period."
         print_rows(rows, output, site, columns if show is Show.sensors else (), empty)
         for line in query.notes():
             note(line)

@@ -11,6 +11,7 @@ from mainswatch.jobs.executor import open_executor
 from mainswatch.jobs.readings import recorded_period
 from mainswatch.jobs.replay.inputs import SiteModel, load_boundary
 from mainswatch.jobs.replay.running import crash_reported
+from mainswatch.models.engine import EngineError
 from mainswatch.models.engine.geography import positions
 from mainswatch.models.engine.toolkit import Floats
 from mainswatch.models.locate.evidence import usable_steps
@@ -154,7 +155,10 @@ def search(
     task = (model.source, model.layout, boundary, zone, seen.start_ns)
     with crash_reported(), open_executor(model.site, heavy=False) as executor:
         future = executor.submit(locate_leak, *task, model.settings.locate.confidence)
-        return Search(model, zone, seen, future.result())
+        location = future.result()
+    if location is None and not model.layout.usual.converged:
+        raise EngineError(f"{model.source.name} does not converge. Try 'mainswatch model check'.")
+    return Search(model, zone, seen, location)
 
 
 def _steps(model: SiteModel, store: Store, zone: str, period: Period, now: datetime) -> Boundary:

@@ -127,6 +127,8 @@ def _course(model: SiteModel, ahead: Forecast, subject: _Subject) -> Iterator[Ro
 def _summary(model: SiteModel, ahead: Forecast, subject: _Subject) -> Row:
     course = list(_course(model, ahead, subject))
     lowest = min(course, key=lambda row: np.nan_to_num(row["value_m"] - row["limit_m"], nan=np.inf))
+    if np.isnan(lowest["value_m"]):
+        lowest |= {"time": None, "node": None}
     watched = subject.is_watched
     below = first_below(ahead.pressures_m, subject.limits_m[watched], subject.nodes[watched])
     return {

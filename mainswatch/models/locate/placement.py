@@ -49,6 +49,8 @@ def place_loggers(
     signals = (slopes[:, places] * leak_lps / _RESOLUTION_M).astype(np.float32)
     distances = graph.node_distances_m(network, places)[:, places]
     distances = np.where(np.isfinite(distances), distances, network.lengths_m.sum())
+    # Even a leak that is put at the right node is somewhere on the pipes round it.
+    np.fill_diagonal(distances, np.sort(distances, axis=1)[:, min(1, len(places) - 1)] / 4)
     confusion = np.ones(distances.shape, np.float32)
     for row in signals[: len(existing)]:
         confusion *= _confusion(row)
