@@ -107,7 +107,7 @@ def energy_account(
     used_kw = hydraulic_kw(operation.flow_lps, operation.head_m) * running
     expected_kw = np.where(running == 1, expected_kw, np.nan)
     # The hours with no water are known to offer nothing, which says nothing of the others.
-    lacks_head = total((operation.offered_lps > 0) * 1.0) > 0
+    lacks_head = total(np.maximum(operation.offered_lps, 0.0)) > 0
     lacks_head &= np.isnan(total(np.where(operation.offered_lps > 0, offered_kw, np.nan)))
 
     def hydraulic(values_kw: Values) -> Values:

@@ -32,15 +32,19 @@ DAY = timedelta(days=1)
 VILLAGE, HILL, RIVERSIDE = 'Stará ves, "U kříže"', "12 (St John's) [$hill]", "a=b\\c|d.*"
 
 
-def planted(store):
-    """What the village's story lacks: high pressure, a broken logger and meter, a surge."""
+def plant(store):
+    """What the village's history lacks: a burst, high pressure, broken sensors and a surge."""
+    afternoon = Period(local("2026-05-30T13:00"), local("2026-05-30T17:00"))
+    (inflow,) = store.series.read_readings(["riverside-in"], afternoon).values()
+    store.series.write_readings({"riverside-in": inflow._replace(values=inflow.values + 4)})
     (weir,) = store.series.read_readings(["weir"], Period(NOW - 4 * DAY, NOW - 3.6 * DAY)).values()
-    return {
+    faults = {
         "weir": weir._replace(values=weir.values + 40),
         "ford": regular(NOW - DAY, 900, [999.0] * 48),
         "riverside-in": regular(local("2026-05-28T02:30"), 900, [1e6]),
         "quarry": regular(NOW - DAY, 0.5, [40.0] * 200 + [52.0, 33.0] + [40.0] * 200),
     }
+    store.series.write_readings(faults)
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +58,7 @@ def village(tmp_path_factory, influx):
     site = parse_site(text, folder / "site.toml")
     with open_store(site) as store:
         history = write_history(site, store, Story.starting(NOW, site.calendar))
-        store.series.write_readings(planted(store))
+        plant(store)
         backfill(site, store, history, ["sensors", "night", "leaks", "pressure", "turbines"])
         backfill(site, store, replace(history, start=NOW - 14 * DAY), ["replay", "locate"])
         for lane in ("model", "watch"):
