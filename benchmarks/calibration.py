@@ -11,7 +11,8 @@
   pressure valve is set 2 to 5 m off and a pipe carrying over 2.5 l/s is shut, both drawn at random.
   In the second draw roughness and demands are also off by up to 10 % and bores by 5 %, demands are
   noisy, there are four leaks, and the loggers' heights err by 0.3 m. A logger's error is its mean
-  absolute error on the two days kept back.
+  absolute error on the two days kept back. Pipes in a row can fit alike; the product then names
+  them all, shuts the first in the model, and counts as right if the true one is among them.
 """
 
 import tempfile
@@ -196,14 +197,16 @@ def _l_town(folder: Path, source: ModelSource, seed: int, is_rough: bool) -> Fig
     truth = _l_town_truth(source, seed, is_rough)
     site, _ = loggers.build_site(folder, source, _L_TOWN, truth)
     rows = fit_to_loggers(site, None, Observed(), folder / "new.inp")[0].rows
-    found = {row["subject"] for row in rows if row["kind"] in ("setting", "status")}
+    errors = [row for row in rows if row["kind"] in ("setting", "status")]
+    places = [[row["subject"], *row["alternatives"] * (row["kind"] == "status")] for row in errors]
+    found = {name for names in places for name in names}
     wanted = {*truth.shut, *truth.settings}
     before, after = (
         max(r[key] for r in rows if r["kind"] == "logger") for key in ("before", "after")
     )
     return Figure(
         f"L-Town{', with other errors too' * is_rough}: {' and '.join(sorted(wanted))} wrong",
-        f"named {', '.join(sorted(found)) or 'none'}; worst logger {after:.2f} m",
+        f"named {', '.join(map(' or '.join, places)) or 'none'}; worst logger {after:.2f} m",
         f"uncalibrated {before:.2f} m",
         "both named; ≤ 0.3 m",
         wanted <= found and after <= 0.3,

@@ -125,9 +125,7 @@ def loggers(
     page.save(outcome.outputs.report)
     rows = outcome.rows
     if output is Format.table:
-        rows = [
-            r for r in rows if r["before"] != r["after"] or r["kind"] in ("roughness", "logger")
-        ]
+        rows = [row for row in rows if _is_news(row)]
     print_rows(rows, output, columns=ROW_KEYS)
     _tell(outcome.notes, outcome.changes, [*outcome.files, outcome.outputs.report])
 
@@ -193,6 +191,11 @@ def flushing_plan(
     print_rows(rows, output)
     for line in notes:
         note(line)
+
+
+def _is_news(row: Mapping[str, Any]) -> bool:
+    """The table leaves out the many areas and heights that stayed as they were."""
+    return bool(row["note"]) or row["verdict"] == "fitted" or row["kind"] in ("roughness", "logger")
 
 
 def _tell(

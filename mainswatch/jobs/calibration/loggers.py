@@ -113,6 +113,11 @@ def _verdicts(rows: list[Row], limit_m: float) -> Iterator[str]:
     loggers = [row for row in rows if row["kind"] == "logger"]
     passed = sum(row["verdict"] == "pass" for row in loggers)
     yield f"{passed} of {len(loggers)} loggers are within ±{limit_m:g} m."
+    if 2 * sum(row["verdict"] == "fail" for row in loggers) > len(loggers):
+        yield (
+            "Most loggers fail, so do not trust the new model. Check the sensors' units and "
+            "elements, the pumps' curves and schedules, and the pipes' connections."
+        )
     every = Counter(row["kind"] for row in rows if row["verdict"] != "corrected")
     if unknown := Counter(row["kind"] for row in rows if row["verdict"] == "undetermined"):
         counts = ", ".join(f"{kind} ({n} of {every[kind]})" for kind, n in unknown.items())

@@ -59,11 +59,14 @@ def distances_from_sources_m(network: Network, is_open: Mask) -> Floats:
 
 
 def from_the_source(network: Network, tests: Sequence[HydrantTest]) -> list[HydrantTest]:
-    """The tests by the length of the way that their water takes."""
+    """The tests by how far their water has come at their section, and then at their hydrant."""
     ways = {}
     for test in tests:
-        ways[test.name] = distances_from_sources_m(network, test.open_links(network))[test.node]
-        if np.isinf(ways[test.name]):
+        distances_m = distances_from_sources_m(network, test.open_links(network))
+        at_hydrant_m = distances_m[test.node]
+        at_section_m = distances_m[network.ends[list(test.pipes)]].min(initial=at_hydrant_m)
+        ways[test.name] = at_section_m, at_hydrant_m
+        if np.isinf(at_hydrant_m):
             raise InputError(
                 f"Test '{test.name}': no water reaches node '{network.node_ids[test.node]}' with "
                 "its valves shut. Check the column 'closed' and the links shut in the model."

@@ -17,7 +17,7 @@ from mainswatch.models.calibration.findings import NOTABLE_HEIGHT_M
 from mainswatch.models.calibration.parameters import parameters_of, prior_of, slopes_of
 from mainswatch.models.calibration.shortlist import Shortlist
 from mainswatch.models.calibration.suspects import (
-    EVIDENCE,
+    MOST_AMOUNT,
     Suspect,
     Trial,
     adjustment_of,
@@ -83,7 +83,7 @@ class _Search:
 
         def cost(errors: list[GrossError]) -> float:
             misfit = fit_amounts(self._bench, judge, *_by_freedom(_suspects(errors)))[0]
-            return misfit + sum(EVIDENCE[error.suspect.kind] for error in errors)
+            return misfit + sum(error.suspect.evidence for error in errors)
 
         return min(choices, key=cost)
 
@@ -166,15 +166,15 @@ def _best(
     credible = [
         trial
         for trial in sorted(trials)
-        if trial.misfit + scale * EVIDENCE[trial.suspect.kind] <= misfit
+        if trial.misfit + scale * trial.suspect.evidence <= misfit
         if (
             trial.misfit + scale * _BETTER_THAN_A_LEAK <= with_a_leak
             if trial.suspect.kind == "status"
-            else abs(trial.suspect.amount) >= _LEAST_AMOUNT[trial.suspect.kind]
+            else _LEAST_AMOUNT[trial.suspect.kind] <= abs(trial.suspect.amount) <= MOST_AMOUNT
         )
     ]
     if not credible:
         return None
-    best = min(credible, key=lambda trial: trial.misfit / scale + EVIDENCE[trial.suspect.kind])
+    best = min(credible, key=lambda trial: trial.misfit / scale + trial.suspect.evidence)
     close = [t for t in sorted(trials) if t.misfit <= best.misfit + _AS_GOOD * scale and t != best]
     return GrossError(best.suspect, [trial.suspect for trial in close[:_MOST_ALTERNATIVES]])

@@ -90,7 +90,7 @@ def _kept_back(result: LoggerCalibration) -> Iterator[tuple[str, Floats, Floats,
 
 
 def _row(*values: Any) -> Row:
-    return dict(zip(ROW_KEYS, values, strict=True)) | dict.fromkeys(_STATISTICS)
+    return dict(zip(ROW_KEYS, values, strict=True)) | dict.fromkeys(("alternatives", *_STATISTICS))
 
 
 def _error_row(network: Network, final: Network, error: GrossError) -> Row:
@@ -113,7 +113,8 @@ def _error_row(network: Network, final: Network, error: GrossError) -> Row:
     if error.alternatives:
         others = ", ".join(f"{s.kind} of {_id(network, s)}" for s in error.alternatives)
         note += f" As good a fit: {others}."
-    return _row(kind, _id(network, error.suspect), before, after, unit, "corrected", note)
+    row = _row(kind, _id(network, error.suspect), before, after, unit, "corrected", note)
+    return row | {"alternatives": [_id(network, suspect) for suspect in error.alternatives]}
 
 
 def _id(network: Network, suspect: Suspect) -> str:

@@ -13,6 +13,8 @@ from mainswatch.models.engine.toolkit import Floats
 PRESSURE_VALVES = ("prv", "psv", "pbv")
 # The misfit (χ²) that an error must remove. The more places it could be in, the more.
 EVIDENCE = {"setting": 16.0, "level": 19.0, "height": 22.0, "status": 25.0}
+# An error beyond this is no explanation, but a sign that something else is wrong.
+MOST_AMOUNT = 60.0
 _HALVINGS = (1.0, 0.5, 0.2)
 # A valve that stands shut or wide open ignores a small change, so it is tried far off as well.
 _SETTING_TRIES = (-16.0, -6.0, -2.0, 2.0, 6.0, 16.0)
@@ -33,6 +35,11 @@ class Suspect(NamedTuple):
     @property
     def place(self) -> tuple[str, int]:
         return self.kind, self.element
+
+    @property
+    def evidence(self) -> float:
+        """A valve set so low that it never opens is more likely shut."""
+        return EVIDENCE[self.kind] + min((self.amount / 4) ** 2, 12.0)
 
     def setting(self, network: Network) -> float:
         recorded = float(network.settings[self.element])
@@ -114,6 +121,8 @@ def fit_amounts(
             break
         for share in _HALVINGS:
             moved = _moved(free, share * step)
+            if max(abs(suspect.amount) for suspect in moved) > MOST_AMOUNT:
+                continue
             tried = _residuals(bench, [*fixed, *moved])
             if judge.misfit(tried) < misfit:
                 free, residuals, misfit = moved, tried, judge.misfit(tried)

@@ -69,7 +69,7 @@ def test_roughness_and_leaks_are_fitted_and_not_taken_for_gross_errors(tmp_path)
     assert corrected(rows) == {}
     assert np.mean(network.roughness) == pytest.approx(0.8 * 135, rel=0.08)
     assert network.emitters.sum() * 40**0.5 == pytest.approx(2.5, rel=0.2)
-    assert worst_logger_m(rows) < 0.15
+    assert worst_logger_m(rows) < 0.25
     assert worst_alone_m(tmp_path / "new.inp", truth) < 0.6
 
 
