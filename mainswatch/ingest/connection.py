@@ -42,7 +42,11 @@ class _VersionRefusedError(UnavailableError):
 
 
 class _Client(paho.Client):
-    """Paho, which reads only the packets that it is handed, and can send many PUBACKs at once."""
+    """Paho, which reads only the packets that it is handed, and can send many PUBACKs at once.
+
+    `_sock_recv` and `_packet_queue` are private to paho. They are the same in 2.1 and 2.2, and
+    pyproject.toml allows no other version.
+    """
 
     _handed = io.BytesIO()
 

@@ -5,10 +5,11 @@ the period that the ledger gives it, so a clock change can neither skip nor doub
 """
 
 import logging
-from collections.abc import Callable
+import threading
 from datetime import UTC, datetime, timedelta
 
 from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
 
 from mainswatch.errors import MainswatchError
 from mainswatch.jobs.catalogue import JOBS, Lane
@@ -19,6 +20,20 @@ from mainswatch.store import Store
 log = logging.getLogger(__name__)
 
 _DELIVER_EVERY = timedelta(seconds=2)
+_CLOCK_CHECK_SECONDS = 1
+
+
+class _Every(BaseTrigger):
+    """APScheduler's own interval lists each turn that it missed, even to coalesce them.
+
+    Those are hundreds of millions when a machine that started in 1970 learns the date.
+    """
+
+    def __init__(self, interval: timedelta) -> None:
+        self.interval = interval
+
+    def get_next_fire_time(self, previous: datetime | None, now: datetime) -> datetime:
+        return now if previous is None else now + self.interval - (now - previous) % self.interval
 
 
 class Schedule:
@@ -30,6 +45,8 @@ class Schedule:
             timezone=UTC,
             job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
         )
+        self._stopping = threading.Event()
+        self._clock_watch = threading.Thread(target=self._follow_clock, name="clock", daemon=True)
         lanes = {job.lane for job in JOBS if job.applies(site)}
         self.workers: dict[Lane, Worker] = {lane: Worker(site, lane) for lane in sorted(lanes)}
 
@@ -37,19 +54,26 @@ class Schedule:
         schedule = self._site.schedule
         for lane, worker in self.workers.items():
             interval = schedule.model_every if lane == "model" else schedule.watch_every
-            self._every(interval, worker.run_cycle)
-        self._every(_DELIVER_EVERY, self._deliver)
+            self._scheduler.add_job(worker.run_cycle, _Every(interval))
+        self._scheduler.add_job(self._deliver, _Every(_DELIVER_EVERY))
         self._scheduler.start()
+        self._clock_watch.start()
 
     def stop(self) -> None:
+        self._stopping.set()
+        self._clock_watch.join()
         for worker in self.workers.values():
             worker.stop()
         # Waits for a mail that is on its way, so that it is recorded as sent.
         self._scheduler.shutdown(wait=True)
 
-    def _every(self, interval: timedelta, work: Callable[[], None]) -> None:
-        seconds = interval.total_seconds()
-        self._scheduler.add_job(work, "interval", seconds=seconds, next_run_time=datetime.now(UTC))
+    def _follow_clock(self) -> None:
+        """After the clock is set back, APScheduler would do nothing until it had caught up."""
+        while not self._stopping.wait(_CLOCK_CHECK_SECONDS):
+            for job in self._scheduler.get_jobs():
+                due, now = job.next_run_time, datetime.now(UTC)
+                if due > now + job.trigger.interval:
+                    job.modify(next_run_time=now)
 
     def _deliver(self) -> None:
         from mainswatch.jobs.report.delivery import deliver

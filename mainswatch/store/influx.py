@@ -17,7 +17,12 @@ from mainswatch.errors import UnavailableError
 from mainswatch.site.calendar import ALL_TIME, Period, from_ns, to_ns
 from mainswatch.site.influxdb import InfluxDB
 from mainswatch.store import influxql
-from mainswatch.store.influx_http import BatchRefusedError, DatabaseMissingError, InfluxHttp
+from mainswatch.store.influx_http import (
+    BatchRefusedError,
+    DatabaseMissingError,
+    InfluxHttp,
+    UnsupportedError,
+)
 from mainswatch.store.influxql import from_tag_value, identifier, tag_is, within
 from mainswatch.store.records import NO_READINGS, Extent, Readings, Refused, Row, Table, Where
 from mainswatch.store.series import SeriesStore, newer_format
@@ -164,7 +169,7 @@ class InfluxStore(SeriesStore):
             self._is_prepared = False
             raise
         except BatchRefusedError as error:
-            if len(lines) == 1 or str(error).endswith(f"dropped={len(lines)}"):
+            if len(lines) == 1 or error.dropped == len(lines):
                 return [(position + n, str(error)) for n in range(len(lines))]
             half = len(lines) // 2
             return [
@@ -193,10 +198,10 @@ class InfluxStore(SeriesStore):
 
     def _delete(self, statements: list[str]) -> None:
         self._prepare()
-        if self._http.version.lstrip("v").startswith("3"):
-            return  # it has no DELETE
-        for start in range(0, len(statements), _STATEMENTS_PER_REQUEST):
-            self._http.query(*statements[start : start + _STATEMENTS_PER_REQUEST])
+        # Version 3 has no DELETE, and need not name its version in the answer to a query.
+        with suppress(UnsupportedError):
+            for start in range(0, len(statements), _STATEMENTS_PER_REQUEST):
+                self._http.query(*statements[start : start + _STATEMENTS_PER_REQUEST])
 
     def _rows(
         self, table: Table, period: Period, where: Where | None, order: str = ""

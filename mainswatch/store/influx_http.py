@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from typing import Any
 from urllib.parse import urlencode
 
@@ -11,13 +12,33 @@ from pydantic_core import from_json
 from mainswatch.errors import UnavailableError
 from mainswatch.site.influxdb import InfluxDB
 
+# The status alone proves nothing: 400 and 422 also report a full disk, a shard that is being
+# deleted, a limit that can be raised, or a proxy's complaint, and 2.0 reports retention with 500.
+_FAULT_OF_A_LINE = re.compile(
+    r"type conflict|column type|schema conflict|explicit schema"
+    r"|(beyond|outside)( of)?( the)? (retention|write window)"
+    r"|unable to parse|line protocol|invalid (tag key|field name|unicode)|is too long",
+    re.IGNORECASE,
+)
+_LONGEST_REASON = 300
+
 
 class BatchRefusedError(Exception):
     """Some line of a batch can never be written; sending it again as it is cannot help."""
 
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason[:_LONGEST_REASON])
+        counts = re.findall(r" dropped=(\d+)\b", reason)
+        self.dropped = int(counts[-1]) if counts else None
+        """How many lines were left out, if the server says."""
+
 
 class DatabaseMissingError(UnavailableError):
     pass
+
+
+class UnsupportedError(UnavailableError):
+    """This version of InfluxDB lacks the statement."""
 
 
 class InfluxHttp:
@@ -37,11 +58,16 @@ class InfluxHttp:
         self.version = "unknown version"
 
     def write(self, lines: list[str]) -> None:
+        """Returns only if all are stored. Any doubt is an UnavailableError, to be tried again."""
         body = "\n".join(lines).encode()
         status, answer = self._post("/write", {"precision": "ns"}, body, "text/plain")
-        if status in (400, 413, 422):
-            raise BatchRefusedError(_reason(answer))
+        if status == 204:
+            return
+        reason = _reason(answer)
+        if status == 413 or (status in (400, 422, 500) and _FAULT_OF_A_LINE.search(reason)):
+            raise BatchRefusedError(reason)
         self._expect_success(status, answer)
+        raise self._unavailable(f"did not confirm a write (HTTP {status}). Check influxdb.url")
 
     def query(self, *statements: str) -> list[list[dict[str, Any]]]:
         """For each statement, its series."""
@@ -54,17 +80,16 @@ class InfluxHttp:
         try:
             results = [result for chunk in answer.splitlines() for result in _results(chunk)]
         except (ValueError, KeyError, TypeError):
-            results = []
-        if not results:
-            raise self._unavailable("does not answer like InfluxDB. Check influxdb.url")
-        found: dict[int, list[dict[str, Any]]] = {}
+            raise self._unavailable("does not answer like InfluxDB. Check influxdb.url") from None
+        # Version 3 sends no chunk at all for a statement that finds nothing.
+        found: list[list[dict[str, Any]]] = [[] for _ in statements]
         for result in results:
             if "error" in result:
                 raise self._failure(result["error"])
-            _join(found.setdefault(result.get("statement_id", 0), []), result.get("series", []))
-        if results[-1].get("partial"):
+            _join(found[result.get("statement_id", 0)], result.get("series", []))
+        if results and results[-1].get("partial"):
             raise self._unavailable("cut an answer short")
-        return list(found.values())
+        return found
 
     def close(self) -> None:
         self._pool.clear()
@@ -99,24 +124,28 @@ class InfluxHttp:
                 f"cannot be reached ({cause}). Start it, or check influxdb.url"
             ) from error
         self.version = response.headers.get("X-Influxdb-Version", self.version)
+        is_json = "json" in response.headers.get("Content-Type", "")
+        if response.status == 200 and not is_json:
+            raise self._unavailable("does not answer like InfluxDB. Check influxdb.url")
         return response.status, response.data
 
     def _expect_success(self, status: int, answer: bytes) -> None:
         if status in (401, 403):
             raise self._unavailable(
-                f"refused the account ({_reason(answer)}). "
+                f"refused the account ({_reason(answer)[:_LONGEST_REASON]}). "
                 "Check influxdb.username and influxdb.password, or influxdb.token"
             )
         if not 200 <= status < 300:
             raise self._failure(f"HTTP {status}, {_reason(answer)}")
 
     def _failure(self, reason: str) -> UnavailableError:
-        if "database not found" in reason:
+        if re.search(r"database (\S+ )?not found|no dbrp mapping", reason, re.IGNORECASE):
             return DatabaseMissingError(
                 f"InfluxDB at {self._settings.url} has no database '{self._settings.database}'. "
                 "Create it, or check influxdb.database."
             )
-        return self._unavailable(f"answered: {reason}")
+        failure = self._unavailable(f"answered: {reason[:_LONGEST_REASON]}")
+        return UnsupportedError(*failure.args) if "not implemented" in reason else failure
 
     def _unavailable(self, what: str) -> UnavailableError:
         return UnavailableError(f"InfluxDB at {self._settings.url} {what}.")
@@ -150,6 +179,10 @@ def _reason(answer: bytes) -> str:
     try:
         content = json.loads(text)
         text = content.get("error") or content.get("message") or text
+        # Version 3 gives the cause apart, for one line or for each.
+        details = content.get("data") or [{}]
+        first = details[0] if isinstance(details, list) else details
+        text = ": ".join(map(str, filter(None, [text, first.get("error_message")])))
     except (ValueError, AttributeError):
         pass
-    return " ".join(str(text).split())[:300]
+    return " ".join(str(text).split())
