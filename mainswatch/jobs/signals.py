@@ -75,7 +75,7 @@ class Signals:
         # With max_gap the logger reports changes, and a long silence is a steady value.
         if self.sensors[sensor].max_gap or not is_long.any():
             return np.zeros(len(starts_ns), np.bool_)
-        return signal.with_values(is_long * 1.0).integrals(starts_ns, ends_ns)[0] > 1
+        return signal.with_values(is_long.astype(np.float64)).integrals(starts_ns, ends_ns)[0] > 1
 
     def prepend(self, sensor: str, earlier: Readings) -> None:
         if earlier.size:

@@ -38,7 +38,7 @@ def run(
     site_file: SiteOption = None,
 ) -> None:
     """Run ingest, the jobs and the console until SIGTERM or Ctrl-C."""
-    from mainswatch.service import Service, run_until_signalled
+    from mainswatch.service.service import Service, run_until_signalled
     from mainswatch.site.fields import parse_address
     from mainswatch.site.loading import load_site
 

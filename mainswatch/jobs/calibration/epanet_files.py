@@ -76,7 +76,7 @@ def write_observations(
     ):
         lines = []
         for point, values in zip(result.layout.points, result.measured.T, strict=True):
-            known = np.flatnonzero(np.isfinite(values)) if point.quantity in quantities else ()
+            known = np.flatnonzero(np.isfinite(values) & (point.quantity in quantities))
             lines += [
                 f"{ids[point.index] if n == known[0] else ''}\t{hours[n]:.4f}\t"
                 f"{point.sign * values[n] / unit:.6g}"

@@ -62,7 +62,7 @@ def _agreed(records: list[Record], column: str, read: Callable[[Record], _Value]
 
 
 def _links(record: Record, column: str, network: Network) -> tuple[int, ...]:
-    names = []
+    names: list[str] = []
     for word in record.text(column).split():
         is_id = network.find_link(word) is not None
         names += [word] if is_id else list(filter(None, re.split("[,;]", word)))

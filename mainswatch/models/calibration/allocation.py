@@ -81,7 +81,9 @@ def prepared(
 def _present(network: Network, supply: Supply, means: dict[str, float]) -> Iterator[_Demand]:
     for node, base, pattern, category in zip(*network.demands, strict=True):
         if supply.nodes[node]:
-            yield _Demand(int(node), base * means.get(pattern, 1.0), pattern, category)
+            yield _Demand(
+                int(node), base * (means.get(pattern, 1.0) if pattern else 1.0), pattern, category
+            )
 
 
 def _consumption(

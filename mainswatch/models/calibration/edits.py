@@ -40,7 +40,7 @@ def edited(
         for node in filter(rises_m.get, rises_m):
             editor.set_elevation(network.node_ids[node], network.elevations_m[node] + rises_m[node])
         if demand_factors is not None:
-            for node in np.flatnonzero(demand_factors != 1):
+            for node in np.flatnonzero(demand_factors != 1).tolist():
                 editor.scale_demands(network.node_ids[node], demand_factors[node])
         return editor.result()
 

@@ -109,7 +109,7 @@ def fine_fit(problem: Problem) -> FineFit:
             plain = slopes_of(problem, linear, parameters)
             weights = Weights(noise + _LEFT_UNFITTED * linear.covariance)
             slopes = weights(plain)
-            posterior = np.linalg.inv(slopes.T @ slopes + precision)
+            posterior = np.linalg.inv(slopes.T @ slopes + precision).astype(np.float64)
             wanted = posterior @ slopes.T @ (weights(linear.residuals) + slopes @ values)
             values = _worth_changing(problem.network, parameters, wanted, posterior)
     slopes = Weights(noise + linear.covariance)(plain)

@@ -65,7 +65,8 @@ class Sections:
         smooth, rough = WALL_RANGE[self.formula]
         low = np.clip(self.recorded_wall, 1e-4, min(smooth, rough))
         high = np.maximum(self.recorded_wall, max(smooth, rough))
-        return np.geomspace(*((low, high) if smooth < rough else (high, low)), WALL_STEPS)
+        first, last = (low, high) if smooth < rough else (high, low)
+        return np.geomspace(first, last, WALL_STEPS, dtype=np.float64)
 
     @cached_property
     def wall_ratios(self) -> Floats:
