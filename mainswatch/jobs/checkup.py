@@ -8,7 +8,7 @@ from mainswatch.alerts.chat import apprise_urls, check_apprise
 from mainswatch.alerts.mail import check_mail
 from mainswatch.errors import MainswatchError, UnavailableError
 from mainswatch.ingest.check import check_broker
-from mainswatch.jobs.executor import open_executor
+from mainswatch.jobs.cluster import cluster_executor
 from mainswatch.jobs.pressure.loggers import check_points
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
@@ -39,8 +39,8 @@ def checkup(site: Site, store: Store) -> list[Finding]:
         checks["model"] = lambda: _check_model(site)
     if site.demand.model_fields_set & {"profile", "zone_profiles"}:
         checks["demand"] = lambda: _check_demand_profiles(site)
-    if site.cluster.scheduler:
-        checks["cluster"] = lambda: _check_cluster(site)
+    if scheduler := site.cluster.scheduler:
+        checks["cluster"] = lambda: _check_cluster(scheduler)
     # Side by side, so that servers that do not answer cost one timeout and not their sum.
     with ThreadPoolExecutor(len(checks)) as pool:
         findings = list(pool.map(_tried, checks, checks.values()))
@@ -62,8 +62,7 @@ def _tried(part: str, check: Callable[[], str]) -> Finding:
 def _check_site_file(site: Site) -> str:
     if site.model is None:
         check_points(site, None)
-    counts = {"sensors": site.sensors, "zones": site.zones, "turbines": site.turbines}
-    return ", ".join(f"{what}: {len(parts)}" for what, parts in counts.items())
+    return f"sensors: {len(site.sensors)}, zones: {len(site.zones)}, turbines: {len(site.turbines)}"
 
 
 def _check_data_folder(site: Site, store: Store) -> str:
@@ -85,20 +84,6 @@ def _check_demand_profiles(site: Site) -> str:
     return check_profiles(site)
 
 
-def _check_cluster(site: Site) -> str:
-    with open_executor(site) as executor:
-        try:
-            theirs = executor.submit(_version).result(timeout=60)
-        except Exception as error:
-            raise UnavailableError(
-                f"A Dask worker cannot run our tasks ({error!r}). Install Mainswatch on each."
-            ) from error
-    if theirs != _version():
-        raise UnavailableError(f"A Dask worker has Mainswatch {theirs}, and we have {_version()}.")
-    return f"Dask at {site.cluster.scheduler}"
-
-
-def _version() -> str:
-    from mainswatch import __version__
-
-    return __version__
+def _check_cluster(address: str) -> str:
+    with cluster_executor(address) as executor:
+        return f"Dask at {address}, workers: {executor.try_each_worker()}"

@@ -9,8 +9,9 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from mainswatch.errors import MainswatchError, UnavailableError
+from mainswatch.jobs.cluster import cluster_executor
 from mainswatch.site.settings import Site
+from mainswatch.store import Store
 
 
 class InlineExecutor(Executor):
@@ -33,7 +34,7 @@ def open_executor(site: Site | None, *, heavy: bool = True) -> Iterator[Executor
     `heavy=False` for work of a few seconds, which stays in this process unless there is a cluster.
     """
     if site and site.cluster.scheduler:
-        with _dask_executor(site.cluster.scheduler) as executor:
+        with cluster_executor(site.cluster.scheduler) as executor:
             yield executor
         return
     workers = (site and site.cluster.workers) or os.cpu_count() or 1
@@ -45,6 +46,16 @@ def open_executor(site: Site | None, *, heavy: bool = True) -> Iterator[Executor
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def backfill_cluster(site: Site, store: Store) -> Iterator[Executor | None]:
+    """The site's cluster in a backfill, and else None: a live alarm never waits for Dask."""
+    if store.quiet and site.cluster.scheduler:
+        with cluster_executor(site.cluster.scheduler) as executor:
+            yield executor
+    else:
+        yield None
 
 
 def process_pool(workers: int) -> ProcessPoolExecutor:
@@ -64,26 +75,3 @@ def follow_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-@contextmanager
-def _dask_executor(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise MainswatchError(
-            "cluster.scheduler needs Dask. Install Mainswatch with its extra: pip install '.[dask]'"
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise UnavailableError(
-            f"The Dask scheduler at {address} cannot be reached. "
-            "Start it, or check cluster.scheduler."
-        ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=30)
-        except TimeoutError:
-            raise UnavailableError(f"The Dask scheduler at {address} has no worker.") from None
-        yield client.get_executor(pure=False)

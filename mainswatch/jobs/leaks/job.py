@@ -11,6 +11,7 @@ from mainswatch.alerts.life import update_alarms
 from mainswatch.analytics.detection.clock import HOURS, PER_HOUR, QUARTERS, Clock
 from mainswatch.analytics.detection.detector import advance
 from mainswatch.analytics.detection.watch import Rise, Watch
+from mainswatch.jobs.executor import backfill_cluster
 from mainswatch.jobs.leaks.band import band_rows
 from mainswatch.jobs.leaks.episodes import episode, name_rises
 from mainswatch.jobs.leaks.feeding import (
@@ -21,6 +22,7 @@ from mainswatch.jobs.leaks.feeding import (
     zones_with_news,
 )
 from mainswatch.jobs.leaks.night_limit import check_night_limits
+from mainswatch.jobs.leaks.spreading import advance_on
 from mainswatch.jobs.leaks.surroundings import StoredSurroundings
 from mainswatch.jobs.leaks.watches import Watches
 from mainswatch.jobs.signals import load_net_inflows
@@ -103,7 +105,12 @@ class _Run:
         for task in warming:
             task.judge_from = first_judged_day(period, clock)
         tasks = [feed.task for feed in feeds]
-        advance(tasks, clock, StoredSurroundings(site, store, clock, at_work, kept.live))
+        surroundings = StoredSurroundings(site, store, clock, at_work, kept.live)
+        with backfill_cluster(site, store) as cluster:
+            if cluster:
+                advance_on(cluster, tasks, surroundings)
+            else:
+                advance(tasks, clock, surroundings)
         for task in warming:
             # What came and went while the zone was warming up is not this period's business.
             start = clock.quarter(period.start_ns)

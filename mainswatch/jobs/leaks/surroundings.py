@@ -1,5 +1,6 @@
 """What the store knows of a zone's surroundings, fetched when an alarm is at hand."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -29,12 +30,9 @@ class StoredSurroundings:
     """Gives the watches of zones that are not at work in this run."""
 
     def peers(self, zone: str) -> Iterator[Peer]:
-        known = neighbours(self.site, zone)
-        is_small = len(self.site.zones) <= _MOST_STRANGERS
-        strangers = [z for z in self.site.zones if is_small and z != zone and z not in known]
-        others = [*known, *strangers]
+        others = peer_zones(self.site, [zone])[zone]
         watches = self.load([other for other in others if other not in self.at_work]) | self.at_work
-        return (Peer(watches[other], other in known) for other in others if other in watches)
+        return (Peer(watches[other], others[other]) for other in others if other in watches)
 
     def pressure_drop_m(self, zone: str, start: int, end: int) -> float | None:
         settings = self.site.zones[zone]
@@ -55,17 +53,24 @@ class StoredSurroundings:
         return [change_from_usual(signals[name], span.start_ns, span.end_ns) for name in sensors]
 
 
-def neighbours(site: Site, zone: str) -> list[str]:
-    """The zones that share a meter with this one, that it names, or that name it."""
-    meters = set(site.zones[zone].boundary_sensors)
-    named = site.zones[zone].detection.neighbours
-    return [
-        name
-        for name, other in site.zones.items()
-        if name != zone
-        and (
-            name in named
-            or zone in other.detection.neighbours
-            or not meters.isdisjoint(other.boundary_sensors)
-        )
-    ]
+def peer_zones(site: Site, zones: Sequence[str]) -> dict[str, dict[str, bool]]:
+    """For each zone, those that it is compared with, and whether they are known to lie next door.
+
+    A neighbour shares a meter with the zone, is named by it, or names it.
+    """
+    by_meter, named_by = defaultdict(set), defaultdict(set)
+    for name, zone in site.zones.items():
+        for meter in zone.boundary_sensors:
+            by_meter[meter].add(name)
+        for other in zone.detection.neighbours:
+            named_by[other].add(name)
+    order = {name: n for n, name in enumerate(site.zones)}
+    strangers = list(site.zones) if len(site.zones) <= _MOST_STRANGERS else []
+    found = {}
+    for name in zones:
+        zone = site.zones[name]
+        sharing = (by_meter[meter] for meter in zone.boundary_sensors)
+        known = named_by[name].union(zone.detection.neighbours, *sharing)
+        others = [*sorted(known, key=order.__getitem__), *strangers]
+        found[name] = {other: other in known for other in others if other != name}
+    return found

@@ -32,10 +32,10 @@ def zone_allowances(site: Site, zone: str) -> Allowances:
 
 
 class Assessor:
-    """Applies one zone's settings to its nights."""
+    """Applies one zone's settings to its nights. It holds no site, so a worker may have it."""
 
     def __init__(self, site: Site, zone: str) -> None:
-        self._site = site
+        self._calendar = site.calendar
         self._zone = site.zones[zone]
         self._night = site.night_of(zone)
         self._allowed = zone_allowances(site, zone)
@@ -74,7 +74,7 @@ class Assessor:
         households = self._allowed.households
         return {
             "mnf_m3h": mnf_m3h,
-            "mnf_at": f"{self._site.calendar.local(from_ns(measured.mnf_at_ns)):%H:%M}",
+            "mnf_at": f"{self._calendar.local(from_ns(measured.mnf_at_ns)):%H:%M}",
             "night_use_m3h": split.night_use,
             "households_m3h": households.value if households else None,
             "businesses_m3h": self._allowed.businesses if households else None,

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 
+from mainswatch.jobs.executor import backfill_cluster
 from mainswatch.jobs.night.query import night_rows
 from mainswatch.jobs.night.windows import night_windows
 from mainswatch.site.calendar import MINUTE_NS, Period, to_ns
@@ -61,8 +62,10 @@ def _store_nights(
     now: datetime,
 ) -> None:
     """Outside `certain`, a night without readings is not worth a row."""
+    with backfill_cluster(site, store) as cluster:
+        nights = night_rows(site, store, zones, *span, now, cluster)
     rows = []
-    for row in night_rows(site, store, zones, *span, now):
+    for row in nights:
         day = row.pop("date")
         if row["coverage"] or certain[0] <= day <= certain[1]:
             rows.append({"time": site.calendar.at(day), **row})
