@@ -1,0 +1,1 @@
+"""A simulated utility of any size."""
