@@ -1,0 +1,73 @@
+"""The manual says what the product does."""
+
+import re
+import shlex
+import tomllib
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+import typer
+
+from mainswatch.cli.main import build_app
+from scripts.write_reference import pages
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_generated_pages_are_current():
+    stale = [path.name for path, text in pages().items() if path.read_text() != text]
+    assert not stale, "run 'make reference'"
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text()):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+@each_page
+def test_examples_use_real_commands_and_options_and_valid_toml(page):
+    top = typer.main.get_command(build_app())
+    for block in blocks(page, "toml"):
+        tomllib.loads(block)
+    lines = "".join(blocks(page, "(?:sh|console)")).replace("\\\n", " ").splitlines()
+    for line in (line.removeprefix("$ ") for line in lines):
+        if line.startswith("mainswatch "):
+            command, words = top, shlex.split(line, comments=True)[1:]
+            while words and words[0] in getattr(command, "commands", {}):
+                command = command.commands[words.pop(0)]
+            known = {flag for option in command.params for flag in option.opts}
+            assert command is not top, line
+            assert {w.partition("=")[0] for w in words if w.startswith("--")} <= known, line
+
+
+def test_the_python_api_page_lists_exactly_the_public_names():
+    documented, package = set(), None
+    for first, name in re.findall(
+        r"^\| (?:`(mainswatch\S+)` )?\| `(\w+)", (ROOT / "docs/python-api.md").read_text(), re.M
+    ):
+        package = first or package
+        documented.add((package, name))
+        assert getattr(import_module(package), name)
+    packages = {package for package, _ in documented}
+    assert documented == {(p, name) for p in packages for name in import_module(p).__all__}
