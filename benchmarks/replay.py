@@ -1,6 +1,6 @@
 """The replay's error on L-Town, and its speed beside WNTR's `EpanetSimulator`.
 
-Error: two days of 5-minute readings from the simulated truth in `town/truth.py`, for three seeds,
+Error: two days of 5-minute readings from the simulated truth in `town/truth.py`, for twelve seeds,
 go through the store and the `replay` command's code. The figure is the mean absolute difference at
 the 33 loggers, from their readings and from the true pressure. The model is not calibrated, so
 the first figure holds the loggers' height errors, 0.15 m on average, and both hold whatever the two
@@ -26,7 +26,7 @@ from mainswatch.models.replay.stepping import Replay, Step
 from mainswatch.site import Period
 from mainswatch.store import Store, open_store
 
-SEEDS = (11, 12, 13)
+SEEDS = range(11, 23)
 DAYS = Period(moment(5), moment(7))
 
 
@@ -53,7 +53,10 @@ def run() -> list[Figure]:
 
 
 def _error(work: str, errors_m: list[float]) -> Figure:
-    measured = ", ".join(f"{error_m:.3f}" for error_m in errors_m) + " m"
+    measured = (
+        f"median {np.median(errors_m):.2f} m, from {min(errors_m):.2f} to {max(errors_m):.2f} m; "
+        f"{sum(error_m <= 0.2 for error_m in errors_m)} within the target"
+    )
     return Figure(
         f"{work}, {len(SEEDS)} simulated towns", measured, "", "≤ 0.2 m", max(errors_m) <= 0.2
     )

@@ -63,7 +63,7 @@ def follow_the_guide(folder, environment, smtp):
     shell(first, folder, environment)
     add(zone_keys)
     printed = shell(leakage, folder, environment)
-    assert "ili" in printed and "2026-02-24" in printed.partition("severity")[2]
+    assert "ili" in printed and "Leak in tank outflow since 24 Feb" in printed
     add(mail.replace("smtp://127.0.0.1:25", smtp.url))
     add(f'[mqtt]\nlisten = "127.0.0.1:{broker_port}"\n')
     add(f'[console]\nlisten = "127.0.0.1:{service.port}"\n')
