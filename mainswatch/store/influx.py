@@ -2,8 +2,9 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
@@ -34,7 +35,10 @@ _LINES_PER_REQUEST = 10_000
 _LINES_PER_PIECE = 2_000
 # InfluxDB nests ORs, and plans a long chain of them slowly.
 _VALUES_PER_STATEMENT = 50
-_STATEMENTS_PER_REQUEST = 20
+_DELETES_PER_REQUEST = 20
+# InfluxDB gives one request one core, so a large read goes out as several.
+_QUERIES_PER_REQUEST = 4
+_REQUESTS_AT_ONCE = 3
 _EARLIEST_READING = datetime(2000, 1, 1, tzinfo=UTC)
 
 _Tags = tuple[str, ...]
@@ -200,8 +204,8 @@ class InfluxStore(SeriesStore):
         self._prepare()
         # Version 3 has no DELETE, and need not name its version in the answer to a query.
         with suppress(UnsupportedError):
-            for start in range(0, len(statements), _STATEMENTS_PER_REQUEST):
-                self._http.query(*statements[start : start + _STATEMENTS_PER_REQUEST])
+            for start in range(0, len(statements), _DELETES_PER_REQUEST):
+                self._http.query(*statements[start : start + _DELETES_PER_REQUEST])
 
     def _rows(
         self, table: Table, period: Period, where: Where | None, order: str = ""
@@ -228,11 +232,24 @@ class InfluxStore(SeriesStore):
             for piece in self._pieces(period)
             for tests in _tag_tests(where or {})
         ]
-        for start in range(0, len(statements), _STATEMENTS_PER_REQUEST):
-            for result in self._http.query(*statements[start : start + _STATEMENTS_PER_REQUEST]):
-                for series in result:
-                    tags = tuple(from_tag_value(series["tags"][tag]) for tag in table.tags)
-                    yield tags, series["values"]
+        for series in chain.from_iterable(self._answers(statements)):
+            tags = tuple(from_tag_value(series["tags"][tag]) for tag in table.tags)
+            yield tags, series["values"]
+
+    def _answers(self, statements: list[str]) -> Iterator[list[dict[str, Any]]]:
+        """Each statement's series, in order. The server works ahead while an answer is read."""
+        if len(statements) <= _QUERIES_PER_REQUEST:
+            yield from self._http.query(*statements) if statements else ()
+            return
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE, "influxdb") as pool:
+            asked: deque[Future[list[list[dict[str, Any]]]]] = deque()
+            for start in range(0, len(statements), _QUERIES_PER_REQUEST):
+                request = statements[start : start + _QUERIES_PER_REQUEST]
+                asked.append(pool.submit(self._http.query, *request))
+                if len(asked) > _REQUESTS_AT_ONCE:
+                    yield from asked.popleft().result()
+            while asked:
+                yield from asked.popleft().result()
 
     def _pieces(self, period: Period) -> list[Period]:
         if (longest := self._settings.max_query_span) is None:

@@ -62,6 +62,10 @@ class Table:
     tags: tuple[str, ...]
     fields: Mapping[str, type]
 
+    def only(self, *fields: str) -> "Table":
+        """The same table, for reading some of its fields. InfluxDB takes its time over each."""
+        return Table(self.name, self.tags, {name: self.fields[name] for name in fields})
+
     def known_fields(self, row: Row) -> dict[str, Any]:
         """The row's fields as their declared types, less those that are None or not finite."""
         known = {}

@@ -134,14 +134,15 @@ class SqliteStore(SeriesStore):
             known = list(self._known(connection, table).items())
             chosen = [item for item in known if all(item[0][n] in any_of for n, any_of in wanted)]
             for tags, series in sorted(chosen):
-                blank = dict(zip(table.tags, tags, strict=True)) | dict.fromkeys(table.fields)
+                named_tags = dict(zip(table.tags, tags, strict=True))
                 cursor = connection.execute(
                     f"SELECT time_ns, fields FROM result {_WITHIN} {order}",
                     (series, period.start_ns, period.end_ns),
                 )
-                for time_ns, fields in cursor:
-                    if fields != "{}":
-                        rows.append({"time": from_ns(time_ns), **blank, **json.loads(fields)})
+                for time_ns, text in cursor:
+                    if (stored := json.loads(text)).keys() & table.fields.keys():
+                        fields = {name: stored.get(name) for name in table.fields}
+                        rows.append({"time": from_ns(time_ns), **named_tags, **fields})
         return rows
 
     def _result_values(self, table: Table, rows: list[Row]) -> list[tuple[int, int, str]]:

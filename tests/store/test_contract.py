@@ -79,6 +79,20 @@ def test_results_keep_types_and_nulls(series):
     assert type(found[0]["size"]) is float
 
 
+def test_some_fields_alone(series):
+    series.write(RESULT, [row(0, size=1.5, count=2), row(1, count=3), row(2, note="n")])
+    found = series.read(RESULT.only("size", "note"))
+    expected = [row(0, size=1.5), row(2, note="n")]
+    assert found == [{key: r[key] for key in r if key != "count"} for r in expected]
+
+
+def test_a_read_of_many_requests_gives_each_sensor_its_own(series):
+    names = [f"q{n}" for n in range(1100)]
+    series.write_readings({name: regular(START, 60, [n, -n]) for n, name in enumerate(names)})
+    found = series.read_readings(names, ALL_TIME)
+    assert [found[name].values.tolist() for name in names] == [[n, -n] for n in range(1100)]
+
+
 def test_a_rewritten_result_loses_what_is_no_longer_known(series):
     series.write(RESULT, [row(size=1.0, note="ok"), row(1, size=2.0), row(zone="b", size=3.0)])
     series.write(RESULT, [row(note="suspect")])

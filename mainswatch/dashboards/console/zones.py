@@ -72,13 +72,14 @@ def last_morning(site: Site, moment: datetime) -> date:
 
 def _nights(site: Site, store: Store, now: datetime) -> Nights:
     settings, zones, day = site.alerts.report, list(site.zones), last_morning(site, now)
-    nights, is_history = recent_nights(site, store, zones, day, settings.nights), False
+    nights = recent_nights(site, store, zones, day, settings.nights, outline=True)
+    is_history = False
     if not any(row["coverage"] for rows in nights.values() for row in rows):
         meters = [zone.inflows[0] for zone in site.zones.values()]
         recorded = recorded_period(store, meters, Period(EPOCH, now))
         if recorded and last_morning(site, recorded.end) < day:
             day, is_history = last_morning(site, recorded.end), True
-            nights = recent_nights(site, store, zones, day, settings.nights)
+            nights = recent_nights(site, store, zones, day, settings.nights, outline=True)
     return Nights(
         day,
         is_history,

@@ -23,6 +23,9 @@ _DAYS_AT_ONCE = 92
 _ZONE_DAYS_AT_ONCE = 5000
 _ZONES_PER_TASK = 50
 _DAY = timedelta(days=1)
+_OUTLINE = NIGHT.only(
+    "status", "coverage", "mnf_m3h", "night_use_m3h", "background_m3h", "bursts_m3h"
+)
 
 
 class _Batch(NamedTuple):
@@ -57,12 +60,21 @@ def night_rows(
 
 
 def stored_night_rows(
-    site: Site, store: Store, zones: Sequence[str], first_date: date, last_date: date
+    site: Site,
+    store: Store,
+    zones: Sequence[str],
+    first_date: date,
+    last_date: date,
+    outline: bool = False,
 ) -> list[Row]:
-    """The same rows as the nightly job stored them; a night that it has not seen has none."""
+    """The same rows as the nightly job stored them; a night that it has not seen has none.
+
+    With `outline` they have only what a trend or a chart needs.
+    """
     wanted = set(zones)
     where = None if len(wanted) == len(site.zones) else {"zone": zones}
-    rows = store.series.read(NIGHT, site.calendar.span(first_date, last_date), where)
+    table = _OUTLINE if outline else NIGHT
+    rows = store.series.read(table, site.calendar.span(first_date, last_date), where)
     date_of = site.calendar.date_of
     return [
         {"zone": row["zone"], "date": date_of(row.pop("time")), **row}

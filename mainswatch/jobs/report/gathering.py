@@ -46,7 +46,7 @@ def morning_report(site: Site, store: Store, day: date, as_of: datetime | None =
     as_of = as_of or report_time(site, day)
     first_night = day - (site.alerts.report.nights - 1) * _DAY
     nights = recent_nights(
-        site, store, list(site.zones), day, site.alerts.report.nights, afresh=True
+        site, store, list(site.zones), day, site.alerts.report.nights, afresh=True, outline=True
     )
     alarms = _alarms_as_of(store, as_of)
     active = [alarm for alarm in alarms if alarm.state(as_of) in ("open", "acknowledged")]

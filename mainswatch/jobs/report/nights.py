@@ -11,15 +11,23 @@ from mainswatch.store.records import Row
 
 
 def recent_nights(
-    site: Site, store: Store, zones: Sequence[str], last: date, count: int, afresh: bool = False
+    site: Site,
+    store: Store,
+    zones: Sequence[str],
+    last: date,
+    count: int,
+    afresh: bool = False,
+    outline: bool = False,
 ) -> dict[str, list[Row]]:
     """`count` nights of each zone, oldest first: stored ones, and the rest from the readings.
 
     With `afresh` the last night is computed in any case, since readings may just have come in.
+    With `outline` only the last is sure to have every field.
     """
     dates = [last - timedelta(days=back) for back in reversed(range(count))]
     nights: dict[str, dict[date, Row]] = {zone: {} for zone in zones}
-    for row in stored_night_rows(site, store, zones, dates[0], dates[-2 if afresh else -1]):
+    rows = stored_night_rows(site, store, zones, dates[0], dates[-2], outline)
+    for row in rows if afresh else rows + stored_night_rows(site, store, zones, last, last):
         nights[row["zone"]][row["date"]] = row
     lacking = defaultdict(list)
     for zone, stored in nights.items():

@@ -58,15 +58,16 @@ def write_zone_states(site: Site, store: Store, alarms: Sequence[Alarm], period:
 def _kept_standings(site: Site, store: Store, memory: Memory, now: datetime) -> list[Standing]:
     """They rest on weeks of nights, which are read again only when the newest have changed."""
     today, zones = site.calendar.date_of(now), list(site.zones)
+    newest = stored_night_rows(site, store, zones, today - _DAY, today)
     basis = _digest(
         to_ns(now) // _ALL_NIGHTS_EVERY_NS,
         [(zone, today, _is_overdue(site, zone, today, now)) for zone in zones],
-        stored_night_rows(site, store, zones, today - _DAY, today),
+        newest,
     )
     kept = memory.get([_BASIS, _STANDINGS])
     if kept.get(_BASIS) == basis and not store.quiet:
         return _unpacked(kept[_STANDINGS])
-    standings = _by_nights(site, store, now)
+    standings = _by_nights(site, store, newest, now)
     memory.put({_BASIS: basis, _STANDINGS: _packed(standings)})
     return standings
 
@@ -75,11 +76,11 @@ def _digest(*facts: object) -> bytes:
     return hashlib.sha256(repr(facts).encode()).digest()
 
 
-def _by_nights(site: Site, store: Store, now: datetime) -> list[Standing]:
+def _by_nights(site: Site, store: Store, newest: list[Row], now: datetime) -> list[Standing]:
     settings, today = site.alerts.report, site.calendar.date_of(now)
     nights = defaultdict(list)
-    first = today - settings.nights * _DAY
-    for row in stored_night_rows(site, store, list(site.zones), first, today):
+    earlier = (today - settings.nights * _DAY, today - 2 * _DAY)
+    for row in stored_night_rows(site, store, list(site.zones), *earlier, outline=True) + newest:
         nights[row["zone"]].append(row)
     standings = []
     for zone in site.zones:
