@@ -1,90 +1,27 @@
 """The whole nightly job of a simulated utility in InfluxDB, and how it grows.
 
-Each zone has a meter at 15 minutes and four weeks of history, which the jobs have already seen.
+Each zone has a meter at 15 minutes and four weeks of history, whose nights are already stored.
 Timed is one pass of every job over the 24 hours up to 06:00: screening, night flow, leak detection,
 state series, and the morning report until the mail server has it. The baselines work zone by
 zone on a sample, and are scaled up.
 """
 
 import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import datetime, timedelta
-from datetime import time as clock
+from datetime import timedelta
 from pathlib import Path
-from statistics import mean
 
 import pandas as pd
-import psutil
 
 from benchmarks.figure import Figure, seconds
-from benchmarks.utility.building import LAST_DAY, fill, utility_site
-from mainswatch.jobs.cycle import run_cycle
-from mainswatch.jobs.night.query import stored_night_rows
-from mainswatch.jobs.report.delivery import deliver
+from benchmarks.utility.building import LAST_DAY
+from benchmarks.utility.running import Servers
+from mainswatch.jobs.report.gathering import morning_report
 from mainswatch.site import Site
-from mainswatch.store import Store, open_store
 from mainswatch.store.influx_http import InfluxHttp
-from mainswatch.store.ledger import Ledger
 from tests.support.servers import Influx, Smtp
 
-ZONES, DAYS, SAMPLE = 2000, 28, 50
+ZONES, DAYS, SAMPLE = 2000, 28, 25
 _DAY = timedelta(days=1)
-
-
-class Utility:
-    """A site that has run until the morning before the one that is timed."""
-
-    def __init__(self, site: Site, store: Store) -> None:
-        self.site, self.store = site, store
-        self.morning: datetime = site.calendar.at(LAST_DAY, clock(6))
-        self._cycle(self.morning - _DAY)
-
-    def night_seconds(self) -> float:
-        taken = seconds(lambda: self._cycle(self.morning))
-        nights = stored_night_rows(self.site, self.store, list(self.site.zones), LAST_DAY, LAST_DAY)
-        if [night["status"] for night in nights] != ["ok"] * len(self.site.zones):
-            raise RuntimeError("the nightly job left out some zones")
-        return taken
-
-    def minute_seconds(self) -> list[float]:
-        """The ordinary passes of the next quarter of an hour, in which a reading comes due."""
-        minutes = (self.morning + timedelta(minutes=n) for n in range(1, 16))
-        return [seconds(lambda now=now: self._cycle(now)) for now in minutes]
-
-    def _cycle(self, now: datetime) -> None:
-        run_cycle(self.site, self.store, "watch", now)
-        deliver(self.site, self.store, now)
-        if errors := [e.error for e in Ledger(self.store.state).entries().values() if e.error]:
-            raise RuntimeError(errors)
-
-
-class Servers:
-    def __init__(self, folder: Path, influx: Influx, smtp: Smtp) -> None:
-        self.folder, self.influx, self.smtp = folder, influx, smtp
-
-    @contextmanager
-    def utility(
-        self, database: str | None, zones: range, days: int | None, loggers: int = 0
-    ) -> Iterator[Utility]:
-        """Without `days` the database is already filled; without `database` it is embedded."""
-        settings = f'[influxdb]\nurl = "{self.influx.url}"\ndatabase = "{database}"\n' * bool(
-            database
-        )
-        settings += (
-            f'[mail]\nurl = "{self.smtp.url}"\nsender = "a@example.org"\nto = ["b@example.org"]'
-        )
-        site = utility_site(Path(tempfile.mkdtemp(dir=self.folder)), zones, settings, loggers)
-        with open_store(site) as store:
-            if days:
-                fill(site, store, days)
-                time.sleep(2)  # lets InfluxDB finish with what it has just been sent
-            yield Utility(site, store)
-
-    def night_seconds(self, database: str | None, zones: int, days: int, loggers: int = 0) -> float:
-        with self.utility(database, range(zones), days, loggers) as utility:
-            return utility.night_seconds()
 
 
 def run() -> list[Figure]:
@@ -94,15 +31,8 @@ def run() -> list[Figure]:
             whole = utility.night_seconds()
             if len(smtp.messages) < 2:
                 raise RuntimeError("the morning report was not sent")
-            minutes = utility.minute_seconds()
-            memory_mb = psutil.Process().memory_info().rss / 1e6
             script = _script_seconds(utility.site) * ZONES / SAMPLE
-        one_by_one = 0.0
-        for n in range(SAMPLE):
-            with servers.utility("large", range(n, n + 1), None) as single:
-                # One report goes out for the whole site, not one for each zone.
-                single.site = single.site.model_copy(update={"mail": None})
-                one_by_one += single.night_seconds() * ZONES / SAMPLE
+        one_by_one = sum(_one_zone_seconds(servers, n) for n in range(SAMPLE)) * ZONES / SAMPLE
         embedded = servers.night_seconds(None, ZONES, DAYS)
         small = servers.night_seconds("small", ZONES // 10, DAYS)
         long = servers.night_seconds("long", ZONES // 10, 10 * DAYS)
@@ -119,14 +49,10 @@ def run() -> list[Figure]:
         ),
         Figure(
             f"{work}, against a pandas script that gives only MNF and the fortnight rule",
-            f"{script / whole:.1f} times faster",
+            f"{whole / script:.1f} times its time",
             f"{script:.0f} s, scaled from {SAMPLE} zones",
         ),
         Figure(f"{work}, embedded store", f"{embedded:.1f} s", f"{whole:.1f} s in InfluxDB"),
-        Figure(
-            f"An ordinary minute's pass, {ZONES:,} zones",
-            f"mean {mean(minutes):.1f} s, worst {max(minutes):.1f} s, {memory_mb:.0f} MB",
-        ),
         _growth("zones (200 to 2,000)", whole, small, "at most 12", 12),
         _growth("sensors (200 to 2,000)", dense, small, "at most 12", 12),
         _growth(
@@ -143,6 +69,13 @@ def _growth(what: str, large: float, small: float, target: str, limit: float) ->
         target,
         large <= limit * small,
     )
+
+
+def _one_zone_seconds(servers: Servers, n: int) -> float:
+    """In a database of its own. Its part of the report is gathered, but neither drawn nor sent."""
+    with servers.utility(f"zone{n}", range(n, n + 1), DAYS) as one:
+        one.site = one.site.model_copy(update={"mail": None})
+        return one.night_seconds() + seconds(lambda: morning_report(one.site, one.store, LAST_DAY))
 
 
 def _script_seconds(site: Site) -> float:
