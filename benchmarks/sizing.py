@@ -7,7 +7,7 @@ of them has a new reading from every sensor. Disk is the size of four weeks of r
 """
 
 import os
-import resource
+import re
 import tempfile
 from pathlib import Path
 from statistics import mean
@@ -42,7 +42,8 @@ def _jobs(zones: int, loggers: int, database: str | None) -> Figure:
         Servers(Path(folder), influx, smtp).utility(database, range(zones), _DAYS, loggers) as site,
     ):
         night, minutes = site.night_seconds(), site.minute_seconds()
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    # getrusage would give the parent's peak if that is higher.
+    peak_mb = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1000
     store = "InfluxDB" if database else "embedded"
     return Figure(
         f"{zones * (1 + loggers):,} sensors in {zones:,} zones, {store}",
