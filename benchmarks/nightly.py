@@ -6,30 +6,26 @@ state series, and the morning report until the mail server has it. The baselines
 zone on a sample, and are scaled up.
 """
 
-import tempfile
 from datetime import timedelta
-from pathlib import Path
 
 import pandas as pd
 
 from benchmarks.figure import Figure, seconds
 from benchmarks.utility.building import LAST_DAY
-from benchmarks.utility.running import Servers
+from benchmarks.utility.running import Servers, started_servers
 from mainswatch.jobs.report.gathering import morning_report
 from mainswatch.site import Site
 from mainswatch.store.influx_http import InfluxHttp
-from tests.support.servers import Influx, Smtp
 
 ZONES, DAYS, SAMPLE = 2000, 28, 25
 _DAY = timedelta(days=1)
 
 
 def run() -> list[Figure]:
-    with tempfile.TemporaryDirectory() as folder, Influx(Path(folder)) as influx, Smtp() as smtp:
-        servers = Servers(Path(folder), influx, smtp)
+    with started_servers() as servers:
         with servers.utility("large", range(ZONES), DAYS) as utility:
             whole = utility.night_seconds()
-            if len(smtp.messages) < 2:
+            if len(servers.smtp.messages) < 2:
                 raise RuntimeError("the morning report was not sent")
             script = _script_seconds(utility.site) * ZONES / SAMPLE
         one_by_one = sum(_one_zone_seconds(servers, n) for n in range(SAMPLE)) * ZONES / SAMPLE

@@ -15,10 +15,10 @@ from unittest.mock import patch
 
 from benchmarks.figure import Figure
 from benchmarks.utility.building import fill, utility_site
-from benchmarks.utility.running import Servers
+from benchmarks.utility.running import started_servers
 from mainswatch.jobs.executor import process_pool
 from mainswatch.store import open_store
-from tests.support.servers import Influx, Smtp, wait_until
+from tests.support.servers import Influx, wait_until
 
 # Zones, loggers in each, and the InfluxDB database if there is one.
 _SIZES = ((20, 4, None), (2000, 0, "meters"), (2000, 9, "loggers"))
@@ -36,12 +36,10 @@ def run() -> list[Figure]:
 
 def _jobs(zones: int, loggers: int, database: str | None) -> Figure:
     with (
-        tempfile.TemporaryDirectory() as folder,
-        Influx(Path(folder)) as influx,
-        Smtp() as smtp,
-        Servers(Path(folder), influx, smtp).utility(database, range(zones), _DAYS, loggers) as site,
+        started_servers() as servers,
+        servers.utility(database, range(zones), _DAYS, loggers) as utility,
     ):
-        night, minutes = site.night_seconds(), site.minute_seconds()
+        night, minutes = utility.night_seconds(), utility.minute_seconds()
     # getrusage would give the parent's peak if that is higher.
     peak_mb = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1000
     store = "InfluxDB" if database else "embedded"

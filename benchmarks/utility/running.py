@@ -61,12 +61,11 @@ class Servers:
         self, database: str | None, zones: range, days: int, loggers: int = 0
     ) -> Iterator[Utility]:
         """Without `database` the store is the embedded one."""
-        settings = f'[influxdb]\nurl = "{self.influx.url}"\ndatabase = "{database}"\n' * bool(
-            database
-        )
-        settings += (
+        settings = (
             f'[mail]\nurl = "{self.smtp.url}"\nsender = "a@example.org"\nto = ["b@example.org"]'
         )
+        if database:
+            settings += f'\n[influxdb]\nurl = "{self.influx.url}"\ndatabase = "{database}"'
         site = utility_site(Path(tempfile.mkdtemp(dir=self.folder)), zones, settings, loggers)
         with open_store(site) as store:
             fill(site, store, days)
@@ -76,3 +75,9 @@ class Servers:
     def night_seconds(self, database: str | None, zones: int, days: int, loggers: int = 0) -> float:
         with self.utility(database, range(zones), days, loggers) as utility:
             return utility.night_seconds()
+
+
+@contextmanager
+def started_servers() -> Iterator[Servers]:
+    with tempfile.TemporaryDirectory() as folder, Influx(Path(folder)) as influx, Smtp() as smtp:
+        yield Servers(Path(folder), influx, smtp)

@@ -27,7 +27,9 @@ def recent_nights(
     dates = [last - timedelta(days=back) for back in reversed(range(count))]
     nights: dict[str, dict[date, Row]] = {zone: {} for zone in zones}
     rows = stored_night_rows(site, store, zones, dates[0], dates[-2], outline)
-    for row in rows if afresh else rows + stored_night_rows(site, store, zones, last, last):
+    if not afresh:
+        rows += stored_night_rows(site, store, zones, last, last)
+    for row in rows:
         nights[row["zone"]][row["date"]] = row
     lacking = defaultdict(list)
     for zone, stored in nights.items():
