@@ -11,7 +11,7 @@ from mainswatch.store import open_store
 from mainswatch.store.alarms import Alarms
 from mainswatch.store.tables.alarms import ALARM
 from tests.support.alarms import TWO_ZONES, at, episode
-from tests.support.servers import free_port
+from tests.support.ports import free_port
 from tests.support.sites import write_site
 
 

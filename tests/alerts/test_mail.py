@@ -7,7 +7,8 @@ from aiosmtpd.smtp import AuthResult
 from mainswatch.alerts.mail import Letter, check_mail, compose, send_mail
 from mainswatch.errors import InputError, UnavailableError
 from tests.support.alarms import T0, mail_settings
-from tests.support.servers import Smtp, free_port
+from tests.support.ports import free_port
+from tests.support.servers import Smtp
 from tests.support.sites import write_site
 
 LOGIN = 'username = "mw"\npassword = "žluťoučký"\n'

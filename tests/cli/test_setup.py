@@ -4,7 +4,7 @@ import re
 
 from mainswatch.site import load_site
 from mainswatch.site.loading import parse_site
-from tests.support.servers import free_port
+from tests.support.ports import free_port
 from tests.support.sites import HRADEK, write_site
 
 TABLE = """\

@@ -20,7 +20,7 @@ from mainswatch.store.tables.leaks import EXPECTED_FLOW
 from mainswatch.store.tables.model import LEAK_CANDIDATE, MODEL_SENSOR
 from mainswatch.store.tables.night import NIGHT
 from tests.support import hamlet
-from tests.support.servers import free_port
+from tests.support.ports import free_port
 from tests.support.sites import regular, write_site
 
 DAYS = 21

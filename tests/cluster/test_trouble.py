@@ -10,7 +10,7 @@ from mainswatch.jobs import cluster as our_cluster
 from mainswatch.jobs.cluster import cluster_executor
 from mainswatch.models.engine import ModelSource, load_network
 from tests.support.dask import Cluster
-from tests.support.servers import free_port
+from tests.support.ports import free_port
 from tests.support.sites import write_site
 
 SITE = '[mqtt]\nlisten = "127.0.0.1:0"\n'

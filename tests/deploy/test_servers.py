@@ -13,7 +13,8 @@ from mainswatch.site.influxdb import InfluxDB
 from mainswatch.store.influx_http import InfluxHttp
 from mainswatch.store.tables.ingest import INGEST
 from tests.support.mqtt import Device, ingesting, stored, timed
-from tests.support.servers import Influx, Server, free_port, wait_until
+from tests.support.ports import free_port
+from tests.support.servers import Influx, Server, wait_until
 
 Q = "mainswatch/tank-out"
 

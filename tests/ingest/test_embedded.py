@@ -12,7 +12,8 @@ from mainswatch.ingest.dead_letters import dead_letter_rows
 from mainswatch.ingest.service import Ingest
 from mainswatch.store import open_store
 from tests.support.mqtt import Device, ingesting, stored, timed
-from tests.support.servers import free_port, is_listening, wait_until
+from tests.support.ports import free_port
+from tests.support.servers import is_listening, wait_until
 from tests.support.sites import write_site
 
 Q = "mainswatch/q"

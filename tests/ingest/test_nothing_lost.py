@@ -10,7 +10,8 @@ from mainswatch.site.influxdb import InfluxDB
 from mainswatch.store import open_store
 from mainswatch.store.influx_http import BatchRefusedError, InfluxHttp
 from tests.support.mqtt import START_S, Device, IngestProcess, figures, ingesting, stored, timed
-from tests.support.servers import Influx, free_port, wait_until
+from tests.support.ports import free_port
+from tests.support.servers import Influx, wait_until
 from tests.support.sites import write_site
 
 Q = "mainswatch/q"

@@ -8,7 +8,8 @@ import sys
 import pytest
 
 from tests.manual.test_pages import ROOT, blocks
-from tests.support.servers import Server, free_port, wait_until
+from tests.support.ports import free_port
+from tests.support.servers import Server, wait_until
 from tests.support.service import fetch
 
 UV = (sys.executable, "-m", "uv")

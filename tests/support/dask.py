@@ -6,7 +6,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from tests.support.servers import free_port, is_listening, wait_until
+from tests.support.ports import free_port
+from tests.support.servers import is_listening, wait_until
 
 # Even without a dashboard Dask serves HTTP, by default on every interface.
 _OPTIONS = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

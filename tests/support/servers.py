@@ -12,11 +12,7 @@ from pathlib import Path
 
 from aiosmtpd.controller import Controller
 
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+from tests.support.ports import free_port
 
 
 def wait_until(condition, seconds=60, what="the condition"):

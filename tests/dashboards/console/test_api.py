@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import pytest
 
 from tests.support.alarms import TWO_ZONES
-from tests.support.servers import free_port
+from tests.support.ports import free_port
 from tests.support.sites import write_site
 from tests.support.town import ODD_NAME, write_town
 

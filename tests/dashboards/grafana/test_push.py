@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.grafana import read_yaml
 from tests.support.grafana_api import GrafanaApi
-from tests.support.servers import free_port
+from tests.support.ports import free_port
 from tests.support.sites import write_site
 
 INFLUXDB = '[influxdb]\nurl = "http://db:8086"\nusername = "mw"\npassword = "wr$te"\n'
