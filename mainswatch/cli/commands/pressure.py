@@ -202,13 +202,11 @@ def what_if(
 def _node_rows(
     site: "Site", store: "Store", period: "Period", measured: list["Row"], brief: bool
 ) -> list["Row"]:
-    """A node that shares its id with a logger gives way to what the logger measured."""
     from mainswatch.jobs.pressure.modelled import node_rows
     from mainswatch.jobs.pressure.nodes import open_model_rules
 
     model = open_model_rules(site)
-    logged = {row["subject"] for row in measured if row["verdict"]}
-    rows = [row for row in node_rows(model, store, period) if row["subject"] not in logged]
+    rows = node_rows(model, store, period, measured)
     for sentence in model.notes:
         note(sentence)
     if not brief:

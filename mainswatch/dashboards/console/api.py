@@ -148,10 +148,24 @@ def dead_letters(
 
 
 @router.get("/pressure")
-def pressure(context: Here, table: Table, period: Asked) -> Response:
-    """The loggers' rows of `mainswatch pressure`."""
-    _limit_work(len(logger_zones(context.site)), period, "loggers")
-    return table(compliance_rows(context.site, context.store, period))
+def pressure(
+    context: Here, table: Table, period: Asked, source: Literal["logger"] | None = None
+) -> Response:
+    """As `mainswatch pressure`. With `source=logger`, without the model's nodes."""
+    site, store = context.site, context.store
+    _limit_work(len(logger_zones(site)), period, "loggers")
+    if source == "logger" or not site.model:
+        return table(compliance_rows(site, store, period))
+    from mainswatch.jobs.pressure import modelled
+    from mainswatch.jobs.pressure.nodes import open_model_rules
+
+    if period.length.days > _MOST_REPLAY_DAYS:
+        raise InputError(
+            f"Ask for at most {_MOST_REPLAY_DAYS} days of the model's nodes at a time, "
+            "or leave them out with source=logger."
+        )
+    measured = compliance_rows(site, store, period)
+    return table(measured + modelled.node_rows(open_model_rules(site), store, period, measured))
 
 
 @router.get("/nodes")

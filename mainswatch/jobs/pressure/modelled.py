@@ -24,9 +24,13 @@ _FINE_UP_TO = timedelta(days=31)
 _HEAVY = 3_000_000
 
 
-def node_rows(rules: ModelRules, store: Store, period: Period) -> list[Row]:
-    """A row per demand node and rule, with the keys of a logger's."""
+def node_rows(rules: ModelRules, store: Store, period: Period, measured: list[Row]) -> list[Row]:
+    """A row per demand node and rule, with the keys of the loggers' rows in `measured`.
+
+    A node that shares its id with a logger gives way to what the logger measured.
+    """
     model, limits = open_model(rules.site), rules.limits
+    logged = {row["subject"] for row in measured if row["verdict"]}
     step_ns = 15 * MINUTE_NS if period.length <= _FINE_UP_TO else HOUR_NS
     work = (period.end_ns - period.start_ns) // step_ns * len(limits.supplies)
     totals = {rule: Exposure.none(len(limits.supplies)) for rule in RULES}
@@ -43,6 +47,7 @@ def node_rows(rules: ModelRules, store: Store, period: Period) -> list[Row]:
     return [
         _row(rules, node, rule, totals[rule], period, note)
         for node in np.flatnonzero(limits.supplies).tolist()
+        if rules.network.node_ids[node] not in logged
         for rule in RULES
     ]
 

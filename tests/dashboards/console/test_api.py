@@ -5,8 +5,9 @@ from datetime import date, timedelta
 import pytest
 
 from tests.support.alarms import TWO_ZONES
+from tests.support.hillside import hillside
 from tests.support.ports import free_port
-from tests.support.sites import write_site
+from tests.support.sites import local, regular, write_site
 from tests.support.town import ODD_NAME, write_town
 
 
@@ -32,6 +33,26 @@ def test_the_api_gives_the_rows_of_the_commands(serve, town, cli, store_settings
         )
     zones = served.client.get("/api/v1/zones").json()
     assert [row["standing"] for row in zones] == ["Burst", "High leakage", "No result", "OK"]
+
+
+def test_pressure_covers_the_models_nodes_unless_told(serve, tmp_path, cli):
+    logger = '[sensors.church]\nkind = "pressure"\nelement = "church"\n'
+    served = serve(hillside(tmp_path, f'loggers = ["church"]\n{logger}'))
+    served.store.series.write_readings({"church": regular(local("2026-06-01"), 3600, [30, 31] * 6)})
+
+    def ask(first, **query):
+        query |= {"from": first, "to": "2026-06-01"}
+        return served.client.get("/api/v1/pressure", params=query).json()
+
+    def sources(rows):
+        return {(row["subject"], row["source"]) for row in rows}
+
+    rows = ask("2026-06-01")
+    day = ("--from", "2026-06-01", "--to", "2026-06-01")
+    assert rows == cli("pressure", *day, "--format", "json").json
+    assert sources(rows) == {("church", "logger"), ("square", "model"), ("mill", "model")}
+    assert "source=logger" in ask("2026-04-01")["error"]
+    assert sources(ask("2026-04-01", source="logger")) == {("church", "logger")}
 
 
 def test_csv_is_safe_to_open_in_a_spreadsheet(serve, tmp_path):
