@@ -31,6 +31,7 @@ def shell(script, folder, environment):
     return done.stdout
 
 
+@pytest.mark.timeout(480)
 def test_a_newcomer_with_the_wheel(tmp_path, smtp):
     subprocess.run([*UV, "build", "--quiet", "--wheel", "--out-dir", tmp_path, ROOT], check=True)
     environment = install(tmp_path / "venv", next(tmp_path.glob("*.whl")))
