@@ -1,6 +1,7 @@
 """Which encoding a text file is in."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Collection
 
@@ -17,6 +18,12 @@ _SIGNS = "°²³µ–—‘’“”„€§·±\xa0"
 _ALPHABETS = {
     "cp1250": ("áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
     "cp1252": ("àâæçéèêëîïôœùûü", "äöüß", "àèéìòù", "áéíñóúü", "áâãàçéêíóôõú", "æøåäöé"),
+}
+# Cyrillic and Greek take up the same bytes. Each has its commonest letters, and the spellings
+# that the other would make in it: a capital within a word, or a final sigma.
+_SCRIPTS = {
+    "cp1251": ("оеаинтсрвл", r"[\u0430-\u044f][\u0410-\u042f]"),
+    "cp1253": ("αοετινσηρκ", r"ς\w|ΰ"),
 }
 
 
@@ -55,10 +62,23 @@ def _code_page(start: bytes, expected: Collection[str]) -> str:
     accented = b"\n".join({line for line in start.splitlines() if not line.isascii()})[:50_000]
 
     def fit(page: str) -> tuple[int, int]:
-        text = accented.decode(page, "replace").lower()
-        # The cube of m³ is a Polish letter in the Central European page.
-        text = text.replace("mł/", "m\ufffd/")
-        native = max(sum(map(text.count, letters + _SIGNS)) for letters in _ALPHABETS[page])
-        return sum(word in text for word in words), native
+        text = accented.decode(page, "replace")
+        lowered = text.lower()
+        return sum(word in lowered for word in words), _nativeness(text, page)
 
-    return max(_ALPHABETS, key=fit)
+    return max(_ALPHABETS if _is_latin(accented) else _SCRIPTS, key=fit)
+
+
+def _is_latin(content: bytes) -> bool:
+    """Accents stand among plain letters, while other scripts make whole words beyond ASCII."""
+    words = [word for word in re.findall(rb"[A-Za-z\xc0-\xff]{4,}", content) if not word.isascii()]
+    return sum(min(word) > 127 for word in words) <= len(words) / 2
+
+
+def _nativeness(text: str, page: str) -> int:
+    if page in _SCRIPTS:
+        common, misspelt = _SCRIPTS[page]
+        return sum(map(text.lower().count, common)) - 5 * len(re.findall(misspelt, text))
+    # The cube of m³ is a Polish letter in the Central European page.
+    text = text.lower().replace("mł/", "m\ufffd/")
+    return max(sum(map(text.count, letters + _SIGNS)) for letters in _ALPHABETS[page])
