@@ -12,7 +12,7 @@ _TRAILING = re.compile(r"(.*[^\s,_])[\s,_]+(\S{2,})")
 # Beginnings of words, without accents, in the languages of the first users.
 _WORDS = {
     "time": "time date stamp epoch unix when ts$ t$ dt$ utc cas datum zeit uhrzeit data$ ora$ "
-    "fecha hora heure czas hour hod",
+    "fecha hora heure czas hour hod hhmm",
     "name": "sensor tag id$ name series channel signal meter device logger point variable "
     "parameter measurement station senzor cidlo nazev velicina messstelle kanal",
     "value": "value val$ reading hodnota wert messwert valore valor valeur wartosc",

@@ -194,8 +194,8 @@ def _is_whole_day(cell: Cell) -> bool:
 
 
 def _holds_hours(heading: str, cells: list[Cell]) -> bool:
-    """A column such as `Hour` with 0 to 24, or `Time` with 2.15 for a quarter past two."""
-    pattern = re.compile(r"([01]?\d|2[0-4])(\.?[0-5]\d)?")
+    """A column such as `Hour` with 0 to 24, or `Time` with 2.15 or 215 for a quarter past two."""
+    pattern = re.compile(r"([01]?\d|2[0-4])(\.?[0-5]\d)?|[0-5]\d")
     is_bare = len(heading.split()) == 1 and says(heading, "time")
     return is_bare and _mostly(cells, lambda cell: bool(pattern.fullmatch(text_of(cell))))
 

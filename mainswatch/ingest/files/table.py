@@ -27,6 +27,7 @@ from mainswatch.ingest.files.stamps import (
     parse_stamps,
     rows_by_value,
 )
+from mainswatch.ingest.files.times_of_day import holds_hhmm, padded
 
 
 class Series(NamedTuple):
@@ -104,6 +105,7 @@ class Table:
 
     def __init__(self, sheet: Sheet, layout: Layout, options: ImportOptions) -> None:
         self.sheet, self.layout = sheet, layout
+        self._is_hhmm = {clock: holds_hhmm(clock, self._chunks()) for clock in layout.clocks}
         stamps = ((p.chunk.lines, p.stamp_cells[layout.clocks[0]]) for p in self.pieces())
         self.date_order: DateOrder | None = options.date_order or find_date_order(
             sheet, layout, stamps
@@ -112,13 +114,16 @@ class Table:
         self.decimal_marks: dict[int, DecimalMark | None] = (
             dict.fromkeys(numeric, options.decimal)
             if options.decimal
-            else find_decimal_marks(sheet, numeric, (piece.chunk for piece in self.pieces()))
+            else find_decimal_marks(sheet, numeric, self._chunks())
         )
 
     def pieces(self) -> Iterator[Piece]:
         dates_above = dict.fromkeys(self.layout.clocks, "")
-        for chunk in self.sheet.chunks(self.layout.first_line, self.layout.width):
-            cells = {clock: _stamp_cells(chunk, clock, dates_above) for clock in dates_above}
+        for chunk in self._chunks():
+            cells = {
+                clock: _stamp_cells(chunk, clock, dates_above, is_hhmm)
+                for clock, is_hhmm in self._is_hhmm.items()
+            }
             yield Piece(self, chunk, cells)
 
     def all_series(self) -> list[Series]:
@@ -126,6 +131,9 @@ class Table:
         if self.layout.name_column is None:
             return [Series(column.heading, column.unit, column) for column in self.layout.columns]
         return list({series: None for piece in self.pieces() for series, _ in piece.series()})
+
+    def _chunks(self) -> Iterator[Chunk]:
+        return self.sheet.chunks(self.layout.first_line, self.layout.width)
 
 
 def open_tables(
@@ -152,12 +160,16 @@ def _no_readings(sheet: Sheet) -> str:
     )
 
 
-def _stamp_cells(chunk: Chunk, clock: Clock, dates_above: dict[Clock, str]) -> Sequence[Cell]:
+def _stamp_cells(
+    chunk: Chunk, clock: Clock, dates_above: dict[Clock, str], is_hhmm: bool
+) -> Sequence[Cell]:
     """Date and time as one text. A date may be written only in its day's first row."""
     if clock.time is None:
         return chunk.columns[clock.date]
     days = {cell: _day_text(cell) for cell in set(chunk.columns[clock.date])}
     times = {cell: text_of(cell) for cell in set(chunk.columns[clock.time])}
+    if is_hhmm:
+        times = {cell: padded(text) for cell, text in times.items()}
     stamps, day = [], dates_above[clock]
     for date, time in zip(chunk.columns[clock.date], chunk.columns[clock.time], strict=True):
         day = days[date] or day
