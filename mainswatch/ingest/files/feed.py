@@ -59,7 +59,8 @@ class Feed:
 
     def take(self, piece: Piece, rows: Integers) -> Readings:
         """The readings in these rows, but for those in a repeated hour."""
-        earlier, later = (ns[rows] for ns in piece.instants(self._column.clock, self._zone))
+        instants = piece.end_instants if self._settings.stamp == "end" else piece.instants
+        earlier, later = (ns[rows] for ns in instants(self._column.clock, self._zone))
         numbers, is_unreadable = piece.numbers(self._column.position)
         numbers, is_unreadable = numbers[rows], is_unreadable[rows]
         with np.errstate(over="ignore"):

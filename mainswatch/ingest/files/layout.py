@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mainswatch.ingest.files.cells import Cell, folded, is_missing, number_of, text_of
 from mainswatch.ingest.files.headings import SensorNames, as_unit, says, split_unit
 from mainswatch.ingest.files.sheets import Row, Sheet
-from mainswatch.ingest.files.stamps import stamp_form
+from mainswatch.ingest.files.stamps import INTERVAL, stamp_form
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([ap]\.?m\.?|z|[+-]\d\d:?\d\d)?", re.I)
 _SAMPLE_CELLS = 20_000
@@ -185,11 +185,11 @@ def _mostly(cells: Sequence[Cell], test: Callable[[Cell], bool]) -> bool:
 
 
 def _is_time_of_day(cell: Cell) -> bool:
-    return bool(_TIME_OF_DAY.fullmatch(text_of(cell)))
+    return bool(_TIME_OF_DAY.fullmatch(text := text_of(cell)) or INTERVAL.fullmatch(text))
 
 
 def _is_whole_day(cell: Cell) -> bool:
-    text = text_of(cell)
+    text = INTERVAL.sub("", text_of(cell))
     return stamp_form(cell) != "moment" or bool(re.search(r"[ T]0?0:00(:00)?$", text))
 
 

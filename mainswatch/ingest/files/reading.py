@@ -145,6 +145,7 @@ class TableReader:
         marks = set(table.decimal_marks.values())
         parts = [table.sheet.form, "a reading in each row" if self._is_long else ""]
         parts.append("decimal commas" if "," in marks else "")
+        parts.append("times as intervals" if table.interval_clocks else "")
         parts.append(_ORDERS.get(table.date_order or "", ""))
         if (zone := zone_of(table, self._options, None, self._site)) != self._site.calendar.zone:
             parts.append(f"times in {zone}")

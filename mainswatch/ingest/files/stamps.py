@@ -43,6 +43,8 @@ _EPOCH = re.compile(
     r"\s*(?P<whole>0{10})(?:(?P<fraction>000|0{6}|0{9})|[.,](?P<part>0{1,9})0*)?\s*"
 )
 _SERIAL_DAY = re.compile(r"\s*(?P<serial>0{5})(?:[.,](?P<part>0{1,9})0*)?\s*")
+_TIME = r"\d\d?:\d\d(?::\d\d)?(?:\s?[ap]\.?m\.?)?"
+INTERVAL = re.compile(rf"(?<![\d:])(?P<start>{_TIME})(?P<dash>\s*[-–—−]\s*)(?P<end>{_TIME})", re.I)
 _EXCEL_DAYS_TO_1970 = 25569
 _ZERO = ord("0")
 
@@ -71,7 +73,7 @@ def parse_stamps(cells: Sequence[Cell], order: DateOrder | None) -> Stamps:
 def stamp_form(cell: Cell) -> Literal["date", "moment", "number"] | None:
     """What a cell looks like. A `number` is a time only if its column says so."""
     shape = _shape(text_of(cell))
-    if (layout := _layout(shape)) is None:
+    if (layout := _layout(shape) or _layout(INTERVAL.sub(r"\g<start>", shape))) is None:
         return None
     if re.fullmatch(r"0+([.,]0+)?", shape):
         return "number"

@@ -16,10 +16,12 @@ from mainswatch.ingest.files.cells import Cell, DecimalMark, is_missing, numbers
 from mainswatch.ingest.files.clock_changes import Instants, instants_of
 from mainswatch.ingest.files.conventions import find_date_order, find_decimal_marks
 from mainswatch.ingest.files.headings import SensorNames, as_unit, split_unit
+from mainswatch.ingest.files.intervals import holds_intervals, interval_ends, parse_intervals
 from mainswatch.ingest.files.layout import Clock, Column, Layout, find_layout
 from mainswatch.ingest.files.options import ImportOptions
 from mainswatch.ingest.files.sheets import Chunk, Sheet, open_sheets
 from mainswatch.ingest.files.stamps import (
+    INTERVAL,
     DateOrder,
     Flags,
     Integers,
@@ -45,6 +47,8 @@ class Piece:
     table: "Table"
     chunk: Chunk
     stamp_cells: dict[Clock, Sequence[Cell]]
+    ends: dict[Clock, Stamps]
+    """For a clock of intervals, the times of day at which they end."""
     _instants: dict[tuple[Clock, tzinfo], Instants] = field(default_factory=dict)
     _numbers: dict[int, tuple[NDArray[np.float64], Flags]] = field(default_factory=dict)
 
@@ -77,6 +81,13 @@ class Piece:
             self._instants[clock, zone] = instants_of(self.stamps[clock], zone)
         return self._instants[clock, zone]
 
+    def end_instants(self, clock: Clock, zone: tzinfo) -> Instants:
+        """The ends of the rows' intervals, or their times if they have none."""
+        starts = self.instants(clock, zone)
+        if clock not in self.ends:
+            return starts
+        return interval_ends(self.stamps[clock], self.ends[clock], starts, zone)
+
     def numbers(self, position: int) -> tuple[NDArray[np.float64], Flags]:
         """A column's numbers, NaN where there is none, and which cells are unreadable."""
         if position not in self._numbers:
@@ -106,6 +117,9 @@ class Table:
     def __init__(self, sheet: Sheet, layout: Layout, options: ImportOptions) -> None:
         self.sheet, self.layout = sheet, layout
         self._is_hhmm = {clock: holds_hhmm(clock, self._chunks()) for clock in layout.clocks}
+        self.interval_clocks = [
+            clock for clock in layout.clocks if holds_intervals(self._possible_intervals(clock))
+        ]
         stamps = ((p.chunk.lines, p.stamp_cells[layout.clocks[0]]) for p in self.pieces())
         self.date_order: DateOrder | None = options.date_order or find_date_order(
             sheet, layout, stamps
@@ -124,13 +138,25 @@ class Table:
                 clock: _stamp_cells(chunk, clock, dates_above, is_hhmm)
                 for clock, is_hhmm in self._is_hhmm.items()
             }
-            yield Piece(self, chunk, cells)
+            ends = {}
+            for clock in self.interval_clocks:
+                cells[clock], ends[clock] = parse_intervals(cells[clock])
+            yield Piece(self, chunk, cells, ends)
 
     def all_series(self) -> list[Series]:
         """A long table is read to its end for them."""
         if self.layout.name_column is None:
             return [Series(column.heading, column.unit, column) for column in self.layout.columns]
         return list({series: None for piece in self.pieces() for series, _ in piece.series()})
+
+    def _possible_intervals(self, clock: Clock) -> Iterator[Sequence[Cell]]:
+        """Nothing unless the first rows hold what may be an interval, which spares a reading."""
+        position = clock.date if clock.time is None else clock.time
+        cells = (cell for row in self.sheet.head for cell in row.cells[position : position + 1])
+        if any(INTERVAL.search(text_of(cell)) for cell in cells):
+            dates_above = {clock: ""}
+            for chunk in self._chunks():
+                yield _stamp_cells(chunk, clock, dates_above, is_hhmm=False)
 
     def _chunks(self) -> Iterator[Chunk]:
         return self.sheet.chunks(self.layout.first_line, self.layout.width)
