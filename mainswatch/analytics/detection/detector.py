@@ -16,6 +16,7 @@ from mainswatch.analytics.detection.evidence import Evidence, weigh
 from mainswatch.analytics.detection.explanations import Surroundings
 from mainswatch.analytics.detection.habits import Habits, learn
 from mainswatch.analytics.detection.judging import Judge, Quarters
+from mainswatch.analytics.detection.repairs import have_fallen
 from mainswatch.analytics.detection.robust import Array, mean
 from mainswatch.analytics.detection.watch import DAYS_KEPT, Rise, Watch
 from mainswatch.site.detection import Detection
@@ -152,12 +153,17 @@ def _begin_day(zones: list[_Day], clock: Clock) -> None:
             zone.judge.review()
     weekdays = clock.weekdays(watches[0].day, DAYS_KEPT)[:-1]
     normal = np.stack([watch.normal()[:-1] for watch in watches])
+    settings = [zone.task.settings for zone in zones]
+    for n in np.flatnonzero(have_fallen(normal, watches, settings)).tolist():
+        if zones[n].is_learned:
+            zones[n].judge.follow_fall()
+            normal[n] = watches[n].normal()[:-1]
     # Rounded as they are stored, so that a run that goes on agrees with one that was loaded.
     learned = [part.astype(np.float32) for part in learn(normal, weekdays)]
     for n, watch in enumerate(watches):
         watch.habits = Habits(*(part[n] for part in learned))
     plain = normal - learned[0][:, weekdays]
-    scores = creep_scores(plain, watches, [zone.task.settings for zone in zones])
+    scores = creep_scores(plain, watches, settings)
     for n in np.flatnonzero(scores >= 1).tolist():
         zones[n].judge.follow_creep()
 

@@ -12,6 +12,7 @@ from mainswatch.analytics.detection.creep import measure_creep
 from mainswatch.analytics.detection.evidence import Evidence, sudden_scores
 from mainswatch.analytics.detection.explanations import Surroundings, losing_neighbour
 from mainswatch.analytics.detection.margins import STEP_SPANS, urgent_lps
+from mainswatch.analytics.detection.repairs import forget_repaired_leak
 from mainswatch.analytics.detection.rises import SETTLING_HOURS, Recent, Step
 from mainswatch.analytics.detection.robust import Array
 from mainswatch.analytics.detection.watch import DAYS_KEPT, Kind, Rise, Watch
@@ -57,6 +58,12 @@ class Judge:
             ):
                 rises.accept(self._recent(_TODAY), rise)
                 self.closed.append(rise)
+
+    def follow_fall(self) -> None:
+        """At midnight, when the last days lie well below those before."""
+        # With an event open, it is that event which a fall is weighed against.
+        if not self.watch.rises:
+            forget_repaired_leak(self._recent(_TODAY))
 
     def follow_creep(self) -> None:
         """At midnight, when the last days lie well above the oldest."""

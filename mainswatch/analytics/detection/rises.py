@@ -67,7 +67,7 @@ def is_gradual(recent: Recent, step: Step, earliest: int, least_jump: float) -> 
     known = excess == excess
     terms = np.column_stack([np.ones(len(hours)), hours - step.onset, hours >= step.onset])
     fit = np.linalg.lstsq((terms / noise[:, None])[known], (excess / noise)[known])[0]
-    return bool(fit[2] < least_jump * step.size_lps)
+    return bool(fit[2] / step.size_lps < least_jump)
 
 
 def resize(recent: Recent, rise: Rise) -> None:

@@ -56,6 +56,22 @@ def test_a_repair_ends_it_and_the_next_leak_is_new(town):
     assert abs(second.began - at(37)) <= timedelta(hours=2)
 
 
+def test_a_repaired_leak_that_had_no_alarm_does_not_hide_the_next(town):
+    flows = hourly_use(50)
+    flows[:ONSET] += 0.8
+    flows[ONSET + 6 * 24 :] += 0.4
+    (alarm,) = town.judge(flows)
+    assert abs(alarm.began - at(28, 9)) <= timedelta(hours=2)
+    assert alarm.raised <= at(31, 9)
+    assert alarm.size_lps == pytest.approx(0.4, rel=0.1)
+
+
+def test_the_days_before_a_repaired_leak_are_not_lowered_with_it(tmp_path):
+    town, flows = Districts(tmp_path, settings="detection.learning_days = 42"), hourly_use(70)
+    flows[25 * 24 : 35 * 24] += 0.8
+    assert town.judge(flows) == []
+
+
 def test_a_further_rise_is_a_new_event_and_each_ends_with_its_own_repair(town):
     flows = leaking(days=42, hours=14 * 24)
     flows[29 * 24 :] += 0.6
@@ -128,8 +144,13 @@ def works_holiday(days):
     days[22:29] *= 0.7
 
 
+def old_leak_repaired(days):
+    days[:22] += 0.8
+
+
 @pytest.mark.parametrize(
-    "happen", [gardens, night_sprinklers, one_night, one_reading, gap, works_holiday]
+    "happen",
+    [gardens, night_sprinklers, one_night, one_reading, gap, works_holiday, old_leak_repaired],
 )
 def test_these_are_not_leaks(town, happen):
     flows = hourly_use(38)
