@@ -34,6 +34,7 @@ def watch_sensors(site: Site, store: Store, period: Period) -> None:
 
     alarms = Alarms(store.state).open((silence.KIND, faults.KIND))
     waits = silence.silences(watch, findings, period.end_ns)
+    waits += silence.long_silences(watch, alarms, waits)
     outages = Outages(watch, waits)
     overdue = _unmarked(store, [wait for wait in waits if wait.until_ns > wait.due_ns], period)
     episodes = _silence_episodes(site, store, overdue, outages, alarms, period)

@@ -2,20 +2,23 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import NamedTuple
 
 from mainswatch.alerts.life import Episode
 from mainswatch.jobs.sensors.findings import Findings
 from mainswatch.jobs.sensors.watch import Watch
 from mainswatch.jobs.sensors.wording import length_of_time, local_time
-from mainswatch.site.calendar import MINUTE_NS, from_ns
+from mainswatch.site.calendar import MINUTE_NS, Period, from_ns, to_ns
 from mainswatch.site.settings import Site
+from mainswatch.store.alarms import Alarm
 
 KIND = "sensor_silent"
 _FEWEST_SHARING = 3
 _SHARE_OF_ALL = 0.9
 # Silences that agree to within this share one verdict, which keeps a large site quick.
 _ALIKE_NS = 5 * MINUTE_NS
+_INSTANT = timedelta(microseconds=1)
 
 
 class Silence(NamedTuple):
@@ -53,6 +56,21 @@ def silences(watch: Watch, findings: Sequence[Findings], now_ns: int) -> list[Si
         for sensor, since, until, rhythm, has_ended in waits
         if until - since > rhythm
     ]
+
+
+def long_silences(watch: Watch, alarms: Sequence[Alarm], found: Sequence[Silence]) -> list[Silence]:
+    """The ends of open alarms that began too long ago to show as a gap in the readings loaded."""
+    known = {(wait.sensor, from_ns(wait.since_ns)) for wait in found}
+    ended = []
+    for alarm in alarms:
+        sensor, since_ns = alarm.subject, to_ns(alarm.began)
+        if alarm.kind == KIND and sensor in watch.seen and (sensor, alarm.began) not in known:
+            after = Period(alarm.began + _INSTANT, from_ns(watch.checked_ns) + _INSTANT)
+            if extent := watch.store.series.extents([sensor], after).get(sensor):
+                rhythm_ns = watch.rhythm_ns(sensor)
+                due_ns = since_ns + watch.patience_ns(sensor, rhythm_ns)
+                ended.append(Silence(sensor, since_ns, extent.first_ns, rhythm_ns, due_ns, True))
+    return ended
 
 
 class Outages:

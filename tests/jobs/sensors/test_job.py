@@ -150,6 +150,12 @@ def test_backfill_passes_over_an_outage_of_all(tmp_path):
     assert alarms(network) == [("sensor_silent", "d", 39.75, 40.75, 50)]
 
 
+def test_backfill_ends_a_silence_that_began_weeks_before_its_piece(tmp_path):
+    network = Network(tmp_path, q=planted(demand_lps(40), 100, 800, np.nan))
+    backfill(network, 960, 700)
+    assert alarms(network) == [("sensor_silent", "q", 99.75, 100.75, 800)]
+
+
 def test_a_marked_meter_swap_raises_nothing(tmp_path):
     network = Network(tmp_path, q=planted(planted(FLOW, 10, 14, np.nan), 14, 17, 0))
     add_mark(network.site, network.store, "sensor", "q", Period(hour(10), hour(17)))
