@@ -15,7 +15,8 @@ class Quality(Section):
     skip: list[Check] = Field(default_factory=list)
     """Checks to leave out, such as `["zero_run"]` for a main that is shut every night."""
     error_codes: list[float] = Field(default_factory=lambda: [-32768.0, -9999.0, -999.0, 65535.0])
-    """Numbers that devices send in place of a measurement. They count as out of range."""
+    """Numbers that devices send in place of a measurement. They count as out of range.
+    Not for counters, which may pass through any number."""
     zero_run: Duration = parse_duration("1h")
     """Zeros for this long are a dead link where none are expected; shorter, only if abrupt."""
     flat_line: Duration = parse_duration("6h")

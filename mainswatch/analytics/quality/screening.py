@@ -60,7 +60,8 @@ def screen(times_ns: Times, values: Values, subject: Subject) -> Screened:
     if sensor.error_curve:
         signal = signal.with_values(true_flow_lps(signal.values, sensor.error_curve))
     spans = map(trace.span_ns, zeros + flats)
-    judged_ns = [(start_ns - REFERENCE_NS, end_ns) for start_ns, end_ns in spans]
+    # A counter's step after a run is judged with it.
+    judged_ns = [(start - REFERENCE_NS, end + sensor.is_counter) for start, end in spans]
     return Screened(signal.without(sorted(faults)), resets, judged_ns)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mainswatch.analytics.quality.trace import (
     LONGEST_RUN_NS,
@@ -22,19 +23,26 @@ _RECENT = 8
 # Missing so many pulses at the recent rate, or at the mean rate of two days, is not chance.
 _RECENT_PULSES = 8
 _MEAN_PULSES = 40
+# A value this many times its recent steps does not reach zero in one.
+_ABRUPT_STEPS = 5
+_CATCHING_UP = 1.5
 
 
 def zero_candidates(trace: Trace, subject: Subject) -> list[Run]:
-    """Runs of zeros that are long, or that follow readings without any."""
+    """Runs of zeros that are long, follow readings without any, or break into a smooth course."""
     if subject.role == "resting" or "zero_run" in subject.quality.skip:
         return []
-    is_zero = _from_zero(trace.values, subject) == 0
+    sizes = _from_zero(trace.values, subject)
+    is_zero = sizes == 0
     if not is_zero.any():
         return []
     firsts, stops = run_bounds(is_zero)
     is_long = trace.known_ns(firsts, stops) >= _long_ns(subject)
     is_alone = firsts - np.concatenate([[0], stops[:-1]]) >= _RECENT
-    return as_runs(firsts[is_long | is_alone], stops[is_long | is_alone])
+    chosen = is_long | is_alone
+    if subject.role == "steady" and not chosen.all():
+        chosen |= _follow_a_smooth_course(sizes, firsts)
+    return as_runs(firsts[chosen], stops[chosen])
 
 
 def dead_link_faults(trace: Trace, runs: list[Run], subject: Subject) -> Iterator[Fault]:
@@ -43,6 +51,8 @@ def dead_link_faults(trace: Trace, runs: list[Run], subject: Subject) -> Iterato
         known_ns = (trace.ends_ns[slice(*run)] - trace.starts_ns[slice(*run)]).sum()
         before = _from_zero(trace.reference(run).values, subject)
         if _is_dead(before, run.stop - run.first, known_ns >= _long_ns(subject), subject):
+            if _catches_up(trace, run, before, subject):
+                end_ns = int(trace.ends_ns[run.stop])
             if subject.role != "steady":
                 end_ns = min(end_ns, start_ns + LONGEST_RUN_NS)
             yield Fault(subject.name, start_ns, end_ns, "zero_run")
@@ -65,6 +75,24 @@ def unsupplied_faults(net: Signal, inflow: Signal, subject: Subject) -> list[Fau
         is_dry[slice(*run)] = True
     runs = as_runs(*_long_runs(trace, is_dry, subject))
     return [Fault(subject.name, *trace.span_ns(run), "zero_run") for run in runs]
+
+
+def _follow_a_smooth_course(sizes: Values, firsts: Times) -> Flags:
+    """Earlier zeros aside, as on a link that keeps failing. Single pulses, all alike, do not."""
+    running = np.concatenate([np.zeros(_RECENT), sizes[sizes > 0]])
+    recent = sliding_window_view(running, _RECENT)[np.cumsum(sizes > 0)[firsts]]
+    least, steps = recent.min(1), np.abs(np.diff(recent)).mean(1)
+    return (least > _ABRUPT_STEPS * steps) & (steps > least / 1000)
+
+
+def _catches_up(trace: Trace, run: Run, before: Values, subject: Subject) -> bool:
+    """A frozen counter may resume at the true count, with all that it missed in one step."""
+    return bool(
+        subject.sensor.is_counter
+        and run.stop < len(trace.values)
+        and trace.starts_ns[run.stop] == trace.ends_ns[run.stop - 1]
+        and trace.values[run.stop] > _CATCHING_UP * before[-_RECENT:].max(initial=0)
+    )
 
 
 def _long_runs(trace: Trace, flags: Flags, subject: Subject) -> tuple[Times, Times]:
@@ -99,7 +127,7 @@ def _is_dead(before: Values, length: int, is_long: bool, subject: Subject) -> bo
     if subject.role == "steady":
         habitual = is_pump and _has_spells_of_rest(before)
         is_unheard_of = len(running) == len(before) and not _tapers(before)
-        return not habitual and (is_long or is_unheard_of or _drops_abruptly(before))
+        return not habitual and (is_long or is_unheard_of or _drops_abruptly(running))
     if is_pump or _has_spells_of_rest(before):
         return False
     return _drops_abruptly(before) or (is_long and not _tapers(before))
@@ -131,7 +159,9 @@ def _has_spells_of_rest(before: Values) -> bool:
 
 def _drops_abruptly(before: Values) -> bool:
     recent = before[-_RECENT:]
-    return len(recent) == _RECENT and bool(recent.min() > 5 * np.abs(np.diff(recent)).mean())
+    if len(recent) < _RECENT:
+        return False
+    return bool(recent.min() > _ABRUPT_STEPS * np.abs(np.diff(recent)).mean())
 
 
 def _tapers(before: Values) -> bool:

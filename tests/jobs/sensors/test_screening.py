@@ -124,6 +124,21 @@ def test_a_village_meter_that_stops(tmp_path):
     assert network.faults() == [("q", 49.75, 52.75, "zero_run")]
 
 
+def test_a_link_that_fails_once_an_hour(tmp_path):
+    is_lost = (HOURS >= 72) & (HOURS % 1 == 0)
+    network = Network(tmp_path, q=np.where(is_lost, 0, FLOW))
+    night = Period(hour(121), hour(124))
+    assert network.faults(night) == [("q", n, n + 0.25, "zero_run") for n in (121, 122, 123)]
+
+
+def test_a_frozen_counter_that_catches_up_gives_no_flood(tmp_path):
+    counts = 500 + np.cumsum(0.9 * FLOW)
+    frozen = planted(counts, 82, 100, counts[82 * 4])
+    network = Network(tmp_path, ONE_METER.replace("flow", "volume", 1), q=frozen)
+    assert network.faults() == [("q", 82, 100, "zero_run")]
+    assert network.faults(Period(hour(99.75), hour(104))) == [("q", 99.75, 100, "zero_run")]
+
+
 @pytest.mark.parametrize(("value", "reason"), [(0, "zero_run"), (2.2, "flat_line")])
 def test_a_fault_that_began_days_before_the_period(tmp_path, value, reason):
     network = Network(
