@@ -1,6 +1,5 @@
 """Lasting edits to a model, and writing it as an .inp file."""
 
-import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,18 +10,13 @@ import numpy as np
 from mainswatch.errors import InputError
 from mainswatch.models.engine import codes
 from mainswatch.models.engine.results import Changes
+from mainswatch.models.engine.saving import saved_content
 from mainswatch.models.engine.solver import Engine, load_network
 from mainswatch.models.engine.source import ModelSource
 from mainswatch.models.engine.toolkit import EngineError, Floats, Project, pointer
 from mainswatch.models.engine.units import Units
 
 _LONGEST_ID = 31
-# What EPANET 2.3 writes even for a model that uses nothing new, and older programs refuse.
-_NEW_IN_2_3 = (
-    (rb"(?m)^\[LEAKAGE\]\n(?:;.*\n|\s*\n)*(?=\[)", b""),
-    (rb"(?m)^ *BACKFLOW ALLOWED +YES *\n", b""),
-    (rb"(?m)^( \S+ *\t[-\d. ]+\t[-\d. ]+)\t(?:VOLUME|PUMP|EFFIC\w*|HEADLOSS|GENER\w+) *$", rb"\1"),
-)
 
 
 class Editor:
@@ -175,13 +169,8 @@ class Editor:
         self._project.call("deletelink", self._link(link), 0)
 
     def result(self) -> ModelSource:
-        path = self._project.folder / "edited.inp"
-        self._project.call("saveinpfile", os.fsencode(path))
-        content = path.read_bytes().replace(b"\r\n", b"\n")
-        for pattern, replacement in _NEW_IN_2_3:
-            content = re.sub(pattern, replacement, content)
         old = self._project.source
-        return ModelSource.of(content, old.name, old.encoding)
+        return ModelSource.of(saved_content(self._project), old.name, old.encoding)
 
     def _set_setting(self, link: int, kind: str, setting: float) -> None:
         self._project.set_link(link, codes.INITIAL_SETTING, setting / self._units.setting(kind))
