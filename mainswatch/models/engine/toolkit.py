@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import weakref
 from ctypes import byref, c_double, c_int, c_long
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,9 @@ Mask = NDArray[np.bool_]
 _ERRORS_SHOWN = 5
 _TEXT_BYTES = 2048
 _OUTPUTS: dict[str, Any] = {"i": c_int, "l": c_long, "d": c_double}
+_ONE_KILOWATT = ModelSource.of(
+    "[JUNCTIONS]\nJ 0\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 1\n[OPTIONS]\nUnits LPS"
+)
 
 
 class EngineError(MainswatchError):
@@ -48,6 +52,15 @@ class Project:
         if (code := self.attempt("open", *files, b"")) >= codes.FIRST_ERROR:
             raise self.refusal(code)
         self.call("setstatusreport", 0)
+        if source is not _ONE_KILOWATT:
+            self._restore_kilowatts()
+
+    def _restore_kilowatts(self) -> None:
+        """EPANET 2.3 turns a pump's kW into horsepower, and then solves and saves that as kW."""
+        if self.integer("getflowunits") >= codes.FLOW_UNITS.index("LPS"):
+            powers = self.link_values(codes.PUMP_POWER)
+            for pump in np.flatnonzero(powers).tolist():
+                self.set_link(pump, codes.PUMP_POWER, powers[pump] / _kilowatt_as_read())
 
     def attempt(self, function: str, *arguments: Any) -> int:
         """Call `EN_<function>`, and return its code."""
@@ -141,6 +154,16 @@ def pointer(values: Any) -> Any:
     """Numbers as a C array of doubles. A contiguous float array is shared, not copied."""
     array: Any = np.ascontiguousarray(values, np.float64)
     return (c_double * len(array)).from_buffer(array if array.flags.writeable else array.copy())
+
+
+@cache
+def _kilowatt_as_read() -> float:
+    """Measured, so that an engine without the mistake is left alone."""
+    project = Project(_ONE_KILOWATT)
+    try:
+        return float(project.link_values(codes.PUMP_POWER)[0])
+    finally:
+        project.close()
 
 
 def _release(library: ctypes.PyDLL, handle: ctypes.c_void_p, folder: Path) -> None:

@@ -74,3 +74,14 @@ def test_saving_changes_nothing_in_any_units(flow_unit, pressure_unit, exponent,
     assert before.pressures_m[[0, 2, 4, 10], 1] == pytest.approx([40.1, 33.3, 44.4, 31.7], abs=0.01)
     assert after.heads_m == pytest.approx(before.heads_m, abs=0.005)
     assert after.flows_lps == pytest.approx(before.flows_lps, abs=0.005)
+
+
+@pytest.mark.parametrize(("flow_unit", "power"), [("LPS", 2), ("CMS", 2), ("GPM", 2 / 0.7457)])
+def test_a_pump_of_constant_power_gives_that_power_before_and_after(flow_unit, power):
+    source = ModelSource.of(
+        f"[JUNCTIONS]\nJ 0 {10 * _PER_LPS[flow_unit]}\n[RESERVOIRS]\nR 0\n"
+        f"[PUMPS]\nP R J POWER {power}\n[OPTIONS]\nUnits {flow_unit}"
+    )
+    for each in (source, saved(source)):
+        with Engine(each) as engine:
+            assert 9.81 * 0.010 * engine.solve().heads_m[0] == pytest.approx(2, abs=0.01)
