@@ -10,7 +10,7 @@ import numpy as np
 from mainswatch.errors import InputError
 from mainswatch.models.engine import codes
 from mainswatch.models.engine.results import Changes
-from mainswatch.models.engine.saving import saved_content
+from mainswatch.models.engine.saving import check_savable, saved_content
 from mainswatch.models.engine.solver import Engine, load_network
 from mainswatch.models.engine.source import ModelSource
 from mainswatch.models.engine.toolkit import EngineError, Floats, Project, pointer
@@ -28,6 +28,7 @@ class Editor:
     def __init__(self, source: ModelSource) -> None:
         self.network = load_network(source)
         self._project = Project(source)
+        check_savable(self._project, self.network)
         if self.network.flow_units == "CMS":
             # The file gets six decimals, too few for a house's demand in m³/s.
             self._project.call("setflowunits", codes.FLOW_UNITS.index("LPS"))
