@@ -1,7 +1,7 @@
 """The toolkit's numbers for things, as `epanet2_enums.h` gives them."""
 
 NODE, LINK = 0, 1
-NODE_COUNT, LINK_COUNT, PATTERN_COUNT, CURVE_COUNT, CONTROL_COUNT, RULE_COUNT = 0, 2, 3, 4, 5, 6
+NODE_COUNT, LINK_COUNT, PATTERN_COUNT, CONTROL_COUNT, RULE_COUNT = 0, 2, 3, 5, 6
 
 NODE_KINDS = ("junction", "reservoir", "tank")
 LINK_KINDS = ("cv", "pipe", "pump", "prv", "psv", "pbv", "fcv", "tcv", "gpv", "pcv")

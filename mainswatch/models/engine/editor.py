@@ -27,8 +27,8 @@ class Editor:
 
     def __init__(self, source: ModelSource) -> None:
         self.network = load_network(source)
+        check_savable(source, self.network)
         self._project = Project(source)
-        check_savable(self._project, self.network)
         if self.network.flow_units == "CMS":
             # The file gets six decimals, too few for a house's demand in m³/s.
             self._project.call("setflowunits", codes.FLOW_UNITS.index("LPS"))

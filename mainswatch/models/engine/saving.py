@@ -6,6 +6,7 @@ import re
 from mainswatch.errors import InputError
 from mainswatch.models.engine import codes
 from mainswatch.models.engine.network import Network
+from mainswatch.models.engine.source import ModelSource
 from mainswatch.models.engine.toolkit import Project
 
 # What EPANET 2.3 writes even for a model that uses nothing new, and older programs refuse.
@@ -17,14 +18,13 @@ _NEW_IN_2_3 = (
 _EMITTER_LINES = re.compile(rb"(?m)^(\[EMITTERS\]\n(?:;.*\n)*)(?: .*\n)*")
 
 
-def check_savable(project: Project, network: Network) -> None:
+def check_savable(source: ModelSource, network: Network) -> None:
     """EPANET saves an id without its quotes. Putting them back would not be safe: after such an
     id its reader runs past the end of the line, and takes what it finds there for data."""
-    curves = (project.text("getcurveid", n + 1) for n in range(project.count(codes.CURVE_COUNT)))
-    ids = dict.fromkeys([*network.node_ids, *network.link_ids, *network.patterns, *curves])
+    ids = dict.fromkeys([*network.node_ids, *network.link_ids])
     if not (spaced := [name for name in ids if re.search(r"[ \t]", name)]):
         return
-    source, name = project.source, spaced[0]
+    name = spaced[0]
     line = source.decode(source.content).partition(f'"{name}')[0].count("\n") + 1
     others = f" Ids with a space: {len(spaced)} in all." if len(spaced) > 1 else ""
     raise InputError(

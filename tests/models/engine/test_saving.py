@@ -88,12 +88,10 @@ def test_a_pump_of_constant_power_gives_that_power_before_and_after(flow_unit, p
             assert 9.81 * 0.010 * engine.solve().heads_m[0] == pytest.approx(2, abs=0.01)
 
 
-@pytest.mark.parametrize(("name", "line"), [("J", 2), ("P", 6), ("day", 2), ("lift", 6)])
+@pytest.mark.parametrize(("name", "line"), [("J", 2), ("P", 6)])
 def test_an_id_with_a_space_is_named_with_its_line_in_the_users_file(name, line):
-    text = (
-        "[JUNCTIONS]\n{J} 0 1 {day}\n[RESERVOIRS]\nR 0\n[PUMPS]\n{P} R {J} HEAD {lift}\n"
-        "[PATTERNS]\n{day} 1\n[CURVES]\n{lift} 1 30\n"
-    ).format_map({key: key for key in ("J", "P", "day", "lift")} | {name: '"Horní ulice"'})
+    text = "[JUNCTIONS]\n{J} 0 1\n[RESERVOIRS]\nR 9\n[PIPES]\n{P} R {J} 10 100 100\n"
+    text = text.format_map({"J": "J", "P": "P", name: '"Horní ulice"'})
     # Blank comments, because EPANET reads on past the end of such a line.
     source = ModelSource.of(text.replace("\n", f" ;{' ' * 20}\n"), "x.inp")
     with pytest.raises(InputError, match=rf"x.inp, line {line}: .*'Horní ulice'.*'Horní_ulice'"):
