@@ -1,5 +1,8 @@
 """Static pressure, the critical point, and how a zone stands to the advice."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from mainswatch.models.compliance.verdicts import Envelope, NodeLimits, junction_count
@@ -8,11 +11,13 @@ from mainswatch.models.engine.toolkit import Floats, Indices
 
 # With no flow at all EPANET cannot tell the state of valves and pumps.
 _TRICKLE = 1e-3
+_PIPE_LEAKAGE = re.compile(rb"(?ims)^[ \t]*\[LEAKAGE\].*?(?=^[ \t]*\[|\Z)")
 
 
 def static_pressures_m(source: ModelSource) -> Floats:
     """At each junction with nobody drawing, nothing leaking and the tanks full."""
-    with Engine(source) as engine:
+    tight = replace(source, content=_PIPE_LEAKAGE.sub(b"", source.content))
+    with Engine(tight) as engine:
         network = engine.network
         full = {int(n): float(network.max_levels_m[n]) for n in np.flatnonzero(network.is_tank)}
         changes = Changes(emitters=network.emitters * 0, levels_m=full)

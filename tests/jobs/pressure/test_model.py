@@ -78,6 +78,15 @@ def test_survey(tmp_path, cli):
     assert (pipes["main"]["advised"], pipes["p-square"]["advised"]) == ("below", "within")
 
 
+@pytest.mark.parametrize("before", ["[TAGS]", "[END]"])
+def test_static_pressure_is_without_the_pipes_leakage(tmp_path, cli, before):
+    leaks = f"[Leakage]\n;Pipe [mm2]\nmain 50 0\np-square 50 0.1\n{before}"
+    hillside(tmp_path, model=HILLSIDE.replace(before, leaks))
+    square = by("node", cli("pressure", "survey", "--by", "node", *JSON).json)["square"]
+    assert square["static_m"] == approx(348.8 - 300, abs=0.01)
+    assert square["highest_m"] < 48
+
+
 def test_fire_flow_ends_where_the_first_customer_is_down_to_half_a_bar(tmp_path, cli):
     hillside(tmp_path)
     rows = by("node", cli("pressure", "fire", "--need", 20, *JSON).json)
