@@ -38,7 +38,7 @@ def feature_collection(search: Search, top: int) -> dict[str, Any]:
             **{key: row[key] for key in COLUMNS},
         )
         for row in search.rows()
-        if row["rank"] <= top or (row["in_area"] and search.area_pipes)
+        if row["rank"] <= top or row["in_area"]
     ]
     if (ring := outline(search)) is not None:
         area = {"kind": "search_area", "zone": search.zone, "summary": search.summary()}

@@ -55,7 +55,7 @@ class Search:
                 "pipe": network.link_ids[pipe],
                 "score": float(found.scores[n]),
                 "probability": float(found.probabilities[n]),
-                "in_area": bool(found.in_area[n]),
+                "in_area": found.is_seen and bool(found.in_area[n]),
                 "leak_lps": float(found.leaks_lps[n]),
                 "from_node": network.node_ids[network.ends[pipe, 0]],
                 "to_node": network.node_ids[network.ends[pipe, 1]],

@@ -69,6 +69,7 @@ def test_a_logger_that_dies_is_left_out_and_two_hours_are_enough(tmp_path):
 def test_without_a_leak_no_area_is_named(tmp_path):
     found = searched(stored(tmp_path, with_leak("A3-A4", 0.0)))
     assert found.area_pipes == []
+    assert {row["in_area"] for row in found.rows()} == {False}
     assert "too little change" in found.summary()
 
 
