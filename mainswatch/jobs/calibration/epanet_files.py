@@ -65,18 +65,20 @@ def read_series(path: Path, find: Callable[[str, str], int], unit: float) -> Ser
 
 
 def write_observations(
-    result: LoggerCalibration, zero_ns: int, pressures: Path, flows: Path
+    result: LoggerCalibration, clock_s: np.ndarray, pressures: Path, flows: Path
 ) -> list[Path]:
-    """The readings that were compared, timed from `zero_ns`. Returns the files written."""
+    """The readings that were compared, on the model's clock. Returns the files written."""
     network, units = load_network(result.model), _units(result.model)
-    hours, written = (result.times_ns - zero_ns) / SECOND_NS / 3600, []
+    hours, written = clock_s / 3600, []
+    # When the clocks go back an hour comes twice, and the file has room for one.
+    is_later = clock_s > np.maximum.accumulate(np.append(-1, clock_s[:-1]))
     for path, quantities, ids, unit in (
         (pressures, ("pressure", "level"), network.node_ids, units.pressure_m),
         (flows, ("flow",), network.link_ids, units.flow_lps),
     ):
         lines = []
         for point, values in zip(result.layout.points, result.measured.T, strict=True):
-            known = np.flatnonzero(np.isfinite(values) & (point.quantity in quantities))
+            known = np.flatnonzero(is_later & np.isfinite(values) & (point.quantity in quantities))
             lines += [
                 f"{ids[point.index] if n == known[0] else ''}\t{hours[n]:.4f}\t"
                 f"{point.sign * values[n] / unit:.6g}"

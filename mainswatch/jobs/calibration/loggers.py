@@ -21,7 +21,7 @@ from mainswatch.models.engine import ModelSource, load_network
 from mainswatch.models.locate.placement import place_loggers
 from mainswatch.models.replay.boundary import Inputs
 from mainswatch.models.replay.layout import lay_out
-from mainswatch.site.calendar import END_OF_TIME, MINUTE_NS, Period, from_ns
+from mainswatch.site.calendar import END_OF_TIME, MINUTE_NS, Period
 from mainswatch.site.model import Model
 from mainswatch.site.settings import Site
 from mainswatch.store import Store, open_store
@@ -52,7 +52,7 @@ def fit_to_loggers(
     outputs = Outputs.checked(out, site, model_file, observed.pressures, observed.flows)
     source = model_to_use(site, model_file)
     network = load_network(source)
-    measurements, zero_ns = _measurements(site, source, observed)
+    measurements = _measurements(site, source, observed)
     with crash_reported(), open_executor(site, heavy=len(network.link_ids) > _HEAVY_LINKS) as pool:
         result = calibrate_loggers(source, measurements, pool, on_progress)
     limit_m = site.model.fit_m if site and site.model else Model.model_fields["fit_m"].default
@@ -64,7 +64,8 @@ def fit_to_loggers(
     fit = fit_note("readings kept back", **summary.overall_statistics(result))
     notes = [*measurements.layout.notes, *_verdicts(rows, limit_m), fit]
     outcome = outputs.save(source, result.model, rows, notes)
-    outcome.files.extend(write_observations(result, zero_ns, outputs.pressures, outputs.flows))
+    written = write_observations(result, measurements.clock_s, outputs.pressures, outputs.flows)
+    outcome.files.extend(written)
     return outcome, result
 
 
@@ -87,16 +88,13 @@ def campaign_places(site: Site | None, model_file: Path | None, count: int) -> l
     ]
 
 
-def _measurements(
-    site: Site | None, source: ModelSource, observed: Observed
-) -> tuple[Measurements, int]:
-    """With the instant at which the model's clock shows zero."""
+def _measurements(site: Site | None, source: ModelSource, observed: Observed) -> Measurements:
     if observed.pressures:
         if observed.start or observed.end:
             raise InputError(
                 "--pressures is on the model's clock, so --from and --to do not apply."
             )
-        return read_observations(source, observed.pressures, observed.flows), 0
+        return read_observations(source, observed.pressures, observed.flows)
     if observed.flows:
         raise InputError("--flows needs --pressures.")
     if site is None:
@@ -105,8 +103,7 @@ def _measurements(
         )
     model = site_in(site, source)
     with open_store(site) as store:
-        found = load_measurements(model, store, site.calendar.period(observed.start, observed.end))
-    return found, model.week_of(from_ns(found.times_ns[0])).start_ns
+        return load_measurements(model, store, site.calendar.period(observed.start, observed.end))
 
 
 def _verdicts(rows: list[Row], limit_m: float) -> Iterator[str]:

@@ -5,9 +5,10 @@ from benchmarks.calibration_truths.loggers import MONDAY, Instruments, Truth, bu
 from mainswatch.jobs.calibration.epanet_files import read_series
 from mainswatch.jobs.calibration.loggers import Observed, fit_to_loggers
 from mainswatch.models.engine import Engine, ModelSource, read_model
-from mainswatch.site.calendar import HOUR_NS, to_ns
+from mainswatch.site.calendar import HOUR_NS, from_ns, to_ns
 from mainswatch.store import Readings, open_store
 from tests.support.calibration import saved, village, with_reducing_valve
+from tests.support.sites import local, write_site
 
 LOGGERS = ["J3", "J6", "J10", "J14", "J18", "J21", "J25", "J28", "J30"]
 METERED = Instruments(LOGGERS, inflows=["P1"])
@@ -119,6 +120,31 @@ def test_the_command_reports_and_its_calibration_files_can_be_read_back(tmp_path
         "json",
     )
     assert corrected(again.json) == {("level", "R"): pytest.approx(282, abs=0.05)}
+
+
+@pytest.mark.parametrize(
+    ("start", "missing"),
+    [("2026-03-28", {146}), ("2026-10-24", set())],
+    ids=["forward", "back"],
+)
+def test_calibration_files_keep_to_the_models_clock_when_the_clocks_change(
+    tmp_path, start, missing
+):
+    source = ModelSource.of(village().inp())
+    (tmp_path / "network.inp").write_bytes(source.content)
+    sensors = '[model]\nfile = "network.inp"\n[sensors.J30]\nkind = "pressure"\nelement = "J30"'
+    site = write_site(tmp_path, sensors)
+    with Engine(source) as engine:
+        by_hour = engine.run(23 * 3600).pressures_m[:, engine.network.node("J30")]
+    times_ns = to_ns(local(start)) + np.arange(72) * HOUR_NS
+    hours = [site.calendar.local(from_ns(time_ns)).hour for time_ns in times_ns.tolist()]
+    with open_store(site) as store:
+        store.series.write_readings({"J30": Readings.of(times_ns, by_hour[hours])})
+    calibrate(tmp_path, site)
+    lines = (tmp_path / "new-pressures.dat").read_text().splitlines()[1:]
+    written, values = np.array([line.split()[-2:] for line in lines], float).T
+    assert written[:70].tolist() == [h for h in range(120, 200) if h not in missing][:70]
+    assert values == pytest.approx(by_hour[written.astype(int) % 24], abs=1e-3)
 
 
 def test_calibration_file_format(tmp_path):
