@@ -1,6 +1,8 @@
 """Units that devices send, and their conversion to the one stored unit of each quantity."""
 
 import re
+import unicodedata
+from functools import lru_cache
 from typing import Literal
 
 from mainswatch.errors import suggestion
@@ -12,6 +14,7 @@ M3H_PER_LPS = 3.6
 Kind = Literal["flow", "volume", "pressure", "level", "power", "energy", "speed", "status"]
 
 _US_GALLON_L = 3.785411784
+_IMPERIAL_GALLON_L = 4.54609
 _CUBIC_FOOT_L = 28.316846592
 _HEAD = {
     "m": 1.0,
@@ -24,6 +27,7 @@ _HEAD = {
     "hPa": 0.1 * METRES_PER_KPA,
     "kPa": METRES_PER_KPA,
     "MPa": 1000 * METRES_PER_KPA,
+    "kg/cm2": 10.0,
     "psi": 6.894757293168 * METRES_PER_KPA,
 }
 
@@ -33,12 +37,16 @@ FACTORS: dict[str, dict[str, float]] = {
         "l/s": 1.0,
         "l/min": 1 / 60,
         "l/h": 1 / 3600,
+        "l/d": 1 / 86400,
         "m3/s": 1000.0,
         "m3/min": 1000 / 60,
         "m3/h": 1 / M3H_PER_LPS,
         "m3/d": 1000 / 86400,
         "Ml/d": 1e6 / 86400,
         "gpm": _US_GALLON_L / 60,
+        "gph": _US_GALLON_L / 3600,
+        "gpd": _US_GALLON_L / 86400,
+        "igpm": _IMPERIAL_GALLON_L / 60,
         "mgd": 1e6 * _US_GALLON_L / 86400,
         "cfs": _CUBIC_FOOT_L,
     },
@@ -59,17 +67,24 @@ FACTORS: dict[str, dict[str, float]] = {
 
 _SPELLINGS = {
     "lps": "l/s",
-    "l/sec": "l/s",
     "lpm": "l/min",
     "lph": "l/h",
-    "l/hod": "l/h",
     "cmh": "m3/h",
     "m3h": "m3/h",
-    "m3/hr": "m3/h",
-    "m3/hod": "m3/h",
     "cmd": "m3/d",
-    "m3/day": "m3/d",
     "mld": "ml/d",
+    "gal/min": "gpm",
+    "usgpm": "gpm",
+    "gal/h": "gph",
+    "gal/d": "gpd",
+    "impgal/min": "igpm",
+    "mgal/d": "mgd",
+    "ft3/s": "cfs",
+    "kgf/cm2": "kg/cm2",
+    "mmh2o": "mm",
+    "cmh2o": "cm",
+    "fth2o": "ft",
+    "mws": "m",
     "mh2o": "m",
     "mwc": "m",
     "mv.s.": "m",
@@ -77,11 +92,35 @@ _SPELLINGS = {
     "psig": "psi",
     "1/min": "rpm",
     "ot/min": "rpm",
+    "rev/min": "rpm",
+}
+# The words on either side of a slash. An `m` below it stays unknown: minute or month.
+_WORDS = {
+    "l": r"lit(er|re)s?|ltrs?|dm3",
+    "m3": r"(cu\.?|cubic)(m|met(er|re)s?)|kl|kilolit(er|re)s?",
+    "ml": r"megalit(er|re)s?",
+    "gal": r"(us)?gal(lon)?s?",
+    "impgal": r"(imp\.?|imperial|uk)gal(lon)?s?",
+    "ft3": r"(cu\.?|cubic)(ft|feet)",
+    "m": r"met(er|re)s",
+    "ft": r"feet",
+    "s": r"secs?|seconds?|sek",
+    "min": r"mins|minutes?",
+    "h": r"hrs?|hours?|hod|std",
+    "d": r"days?|den|tag",
 }
 
 
+def _short(word: str) -> str:
+    return next((short for short, long in _WORDS.items() if re.fullmatch(long, word)), word)
+
+
+@lru_cache(maxsize=4096)
 def _folded(unit: str) -> str:
-    plain = re.sub(r"[\s^]", "", unit).replace("³", "3").replace("₂", "2").lower()
+    plain = re.sub(r"\sper\s|_", "/", unicodedata.normalize("NFKC", unit).lower())
+    plain = re.sub(r"[\s^]", "", plain)
+    plain = re.sub(r"(?<=\w)[.·*]?(s|min|h|d)[-−]1$", r"/\1", plain)
+    plain = "/".join(map(_short, plain.split("/")))
     return _SPELLINGS.get(plain, plain)
 
 

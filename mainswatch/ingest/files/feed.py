@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from mainswatch.errors import InputError
 from mainswatch.ingest.files.cells import text_of
 from mainswatch.ingest.files.clock_changes import Instants, RepeatedHours
+from mainswatch.ingest.files.conversion import choose_conversion
 from mainswatch.ingest.files.options import ImportOptions
 from mainswatch.ingest.files.stamps import Flags, Integers
 from mainswatch.ingest.files.summary import SeriesSummary
 from mainswatch.ingest.files.table import Piece, Series, Table
-from mainswatch.site import units
 from mainswatch.site.calendar import DAY_NS, parse_timezone
-from mainswatch.site.sensors import Sensor
 from mainswatch.site.settings import Site
 from mainswatch.store import Readings
 
@@ -54,8 +53,10 @@ class Feed:
         self._zone = zone_of(table, options, settings.timezone, site)
         self._repeated_hours = RepeatedHours()
         self._latest_ns = time.time_ns() + _FURTHEST_AHEAD_NS
-        self.summary = SeriesSummary(series.name, sensor, settings.device_unit)
-        self._conversion = self._choose_unit(settings, series.unit, options.file_units)
+        unit, self._gain, self._offset, remark = choose_conversion(
+            sensor, settings, series.unit, options.file_units, table.sheet.place
+        )
+        self.summary = SeriesSummary(series.name, sensor, unit, remarks=[remark] if remark else [])
 
     def take(self, piece: Piece, rows: Integers) -> Readings:
         """The readings in these rows, but for those in a repeated hour."""
@@ -64,7 +65,7 @@ class Feed:
         numbers, is_unreadable = piece.numbers(self._column.position)
         numbers, is_unreadable = numbers[rows], is_unreadable[rows]
         with np.errstate(over="ignore"):
-            values = numbers * self._conversion[0] + self._conversion[1]
+            values = numbers * self._gain + self._offset
         low, high = self._settings.possible_range
         has_value = ~np.isnan(values)
         is_in_era = (earlier >= _EARLIEST_NS) & (earlier <= self._latest_ns)
@@ -116,24 +117,3 @@ class Feed:
         readings = Readings(times_ns, values)
         self.summary.count(readings)
         return readings
-
-    def _choose_unit(self, sensor: Sensor, stated: str | None, prefer: bool) -> tuple[float, float]:
-        if stated is None:
-            return sensor.conversion
-        if sensor.kind not in units.kinds_with_unit(stated):
-            self.summary.remarks.append(
-                f"The file says {stated}, which is not a unit of {sensor.kind}. Check the column."
-            )
-            return sensor.conversion
-        is_raw = sensor.range_4_20ma or sensor.per_pulse
-        if sensor.conversion_from(stated) == sensor.conversion:
-            return sensor.conversion
-        if prefer or (sensor.unit is None and not is_raw):
-            self.summary.unit = units.canonical_unit(sensor.kind, stated)
-            return sensor.conversion_from(stated)
-        taken = "pulses" if sensor.per_pulse else "mA" if is_raw else sensor.device_unit
-        self.summary.remarks.append(
-            f"The file says {stated}, but was read as {taken}, as the site file says. If the file "
-            "is right, import it again with --file-units."
-        )
-        return sensor.conversion

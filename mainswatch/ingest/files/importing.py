@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mainswatch.errors import InputError
-from mainswatch.ingest.files.headings import SensorNames, likely_kind, split_unit
+from mainswatch.ingest.files.headings import SensorNames, as_unit, likely_kind, split_unit
 from mainswatch.ingest.files.options import ImportOptions
 from mainswatch.ingest.files.reading import TableReader
 from mainswatch.ingest.files.summary import TableSummary, listed
@@ -75,6 +75,7 @@ def file_headings(path: Path, encoding: str | None = None) -> list[Heading]:
     for table in open_tables(path, SensorNames(None), options)[0]:
         for name, stated, column in table.all_series():
             if column.is_numeric and name not in found:
+                stated = as_unit(stated or "")
                 kind = likely_kind(name, stated)
                 unit = units.canonical_unit(kind, stated) if kind and stated else None
                 found[name] = Heading(name, split_unit(name)[0] or name, kind, unit)

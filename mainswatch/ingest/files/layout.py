@@ -8,9 +8,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mainswatch.ingest.files.cells import Cell, folded, is_missing, number_of, text_of
-from mainswatch.ingest.files.headings import SensorNames, as_unit, says, split_unit
+from mainswatch.ingest.files.headings import SensorNames, as_unit, says
 from mainswatch.ingest.files.sheets import Row, Sheet
 from mainswatch.ingest.files.stamps import INTERVAL, stamp_form
+from mainswatch.ingest.files.stated_units import looks_like_unit, unit_in_heading
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([ap]\.?m\.?|z|[+-]\d\d:?\d\d)?", re.I)
 _SAMPLE_CELLS = 20_000
@@ -29,6 +30,8 @@ class Column(NamedTuple):
     unit: str | None
     clock: Clock
     is_numeric: bool
+    unit_column: int | None = None
+    """The column that gives this one's unit in each row."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,10 @@ class Layout:
     time_heading: str
     text_above: str
     name_column: int | None
-    unit_column: int | None
+
+    @property
+    def has_unit_column(self) -> bool:
+        return any(column.unit_column is not None for column in self.columns)
 
     @property
     def clocks(self) -> list[Clock]:
@@ -65,24 +71,23 @@ def find_layout(sheet: Sheet, names: SensorNames) -> Layout | None:
         Column(
             n,
             headings[n] or f"column {n + 1}",
-            as_unit(text_of(_at(units, n))) or split_unit(headings[n])[1],
+            _unit_above(_at(units, n), headings[n]),
             next((clock for clock in reversed(clocks) if clock.date < n), clocks[0]),
             _is_numeric(samples[n]) and not (n < time_position and _counts_rows(samples[n])),
         )
         for n in range(width)
         if n not in taken and (headings[n] or not all(map(is_missing, samples[n])))
     ]
+    columns = _with_unit_columns(columns, samples, names)
     moments = list(zip(*(samples[n] for n in clocks[0] if n is not None), strict=True))
     name_column = _name_column(columns, samples, names, len(set(moments)) < 0.6 * len(moments))
-    unit_column = None
     if name_column is not None:
-        unit_column = next((c.position for c in columns if says(c.heading, "unit")), None)
-        columns = _long_values([c for c in columns if c.position not in (name_column, unit_column)])
+        columns = _long_values([c for c in columns if c.position != name_column])
     if not columns:
         return None
     time_heading = " ".join(text_of(_at(row, n)) for row in (header, units) for n in sorted(taken))
     text_above = " ".join(text_of(cell) for row in above for cell in row.cells)
-    return Layout(body[0].line, width, columns, time_heading, text_above, name_column, unit_column)
+    return Layout(body[0].line, width, columns, time_heading, text_above, name_column)
 
 
 def _at(row: Row | None, position: int) -> Cell:
@@ -135,7 +140,7 @@ def _header_rows(
         return (
             sum(map(names.knows, words)) if len(words) >= len(filled) / 2 else 0,
             all(text_of(_at(row, n)) for n in filled if n > time_position),
-            not any(as_unit(word) for word in words),
+            not any(map(looks_like_unit, words)),
             says(text_of(_at(row, time_position)), "time"),
             not _has_number(row, time_position),
             row.line,
@@ -143,7 +148,52 @@ def _header_rows(
 
     header = max((row for row in above if texts(row)), key=merit, default=None)
     below = [row for row in above if header and row.line > header.line]
-    return header, next((row for row in below if any(map(as_unit, texts(row)))), None)
+    return header, next((row for row in below if any(map(looks_like_unit, texts(row)))), None)
+
+
+def _unit_above(cell: Cell, heading: str) -> str | None:
+    """From the column's cell in the row of units, or else its heading."""
+    text = text_of(cell).strip("[]() ")
+    if looks_like_unit(text):
+        return text
+    return unit_in_heading(heading) or (None if is_missing(text) else text)
+
+
+def _with_unit_columns(
+    columns: list[Column], samples: list[list[Cell]], names: SensorNames
+) -> list[Column]:
+    """The other columns, each linked to the column of units that names it or stands next."""
+
+    def holds_units(column: Column) -> bool:
+        texts = {text_of(cell) for cell in samples[column.position] if not is_missing(cell)}
+        if names.knows(column.heading) or any(map(names.knows, texts)):
+            return False
+        if says(column.heading, "unit"):
+            # `Business unit`, or a `Unit` such as RTU-7, is no unit of measurement.
+            is_bare = len(column.heading.split()) == 1 and not re.search(r"\d", "".join(texts))
+            return is_bare or not texts or any(map(looks_like_unit, texts))
+        return any(len(text) > 1 for text in texts) and all(map(as_unit, texts))
+
+    of_units = list(filter(holds_units, columns))
+    others = [column for column in columns if column not in of_units]
+    named = {
+        column.position: units.position
+        for units in of_units
+        for column in others
+        if column.is_numeric and f" {folded(column.heading)} " in f" {folded(units.heading)} "
+    }
+    free = [units.position for units in of_units if units.position not in named.values()]
+    lead = not any(c.is_numeric and c.position < min(free, default=0) for c in others)
+
+    def unit_column(column: Column) -> int | None:
+        before = [n for n in reversed(free) if n < column.position]
+        after = [n for n in free if n > column.position]
+        near = before if lead else after or (before if len(free) == 1 else [])
+        # The unit in a column's own heading is nearer than one in a column that others share.
+        is_settled = column.unit and sum(other.is_numeric for other in others) > len(free)
+        return named.get(column.position, near[0] if near and not is_settled else None)
+
+    return [column._replace(unit_column=unit_column(column)) for column in others]
 
 
 def _width(header: Row | None, body: list[Row], sheet: Sheet) -> int:
@@ -189,7 +239,7 @@ def _is_time_of_day(cell: Cell) -> bool:
 
 
 def _is_whole_day(cell: Cell) -> bool:
-    text = INTERVAL.sub("", text_of(cell))
+    text = text_of(cell)
     return stamp_form(cell) != "moment" or bool(re.search(r"[ T]0?0:00(:00)?$", text))
 
 

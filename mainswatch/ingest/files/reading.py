@@ -6,6 +6,7 @@ import numpy as np
 
 from mainswatch.errors import InputError
 from mainswatch.ingest.files.cells import text_of
+from mainswatch.ingest.files.conversion import choose_conversion, takes_file_unit
 from mainswatch.ingest.files.feed import Feed, zone_of
 from mainswatch.ingest.files.headings import SensorNames, says
 from mainswatch.ingest.files.options import ImportOptions
@@ -33,6 +34,7 @@ class TableReader:
             self._matches = self._match_one(options.sensor)
         elif not self._is_long:
             self._matches = self._match_columns()
+        self._check_units()
         self.summary = TableSummary(table.sheet.place, self._describe())
 
     def batches(self) -> Iterator[tuple[Batch, float]]:
@@ -65,6 +67,16 @@ class TableReader:
             return self._names.find(series.name, series.unit)[0]
         return self._matches.get(series, [])
 
+    def _check_units(self) -> None:
+        """Refuse an unknown unit now, while nothing is stored."""
+        sensors, prefer_file = self._site.sensors, self._options.file_units
+        if not any(takes_file_unit(sensor, prefer_file) for sensor in sensors.values()):
+            return
+        for series, where in self._table.stated_units():
+            for name in self._sensors_of(series):
+                place = f"{self._table.sheet.place}, {where}"
+                choose_conversion(name, sensors[name], series.unit, prefer_file, place)
+
     def _feeds_of(self, series: Series) -> list[Feed]:
         if series not in self._feeds:
             self._feeds[series] = feeds = [
@@ -87,14 +99,16 @@ class TableReader:
         matches: dict[Series, list[str]] = {}
         for sensor, found in claims.items():
             nearest = [series for distance, series in found if distance == min(found)[0]]
-            if len(nearest) > 1:
-                one, two = nearest[:2]
+            if others := [series for series in nearest if series.column != nearest[0].column]:
+                one, two = nearest[0], others[0]
                 raise InputError(
                     f"{self._table.sheet.place}: columns {one.column.position + 1} ('{one.name}') "
                     f"and {two.column.position + 1} ('{two.name}') both match sensor '{sensor}'. "
                     "Rename one, or set the sensor's column to the exact heading."
                 )
-            matches.setdefault(nearest[0], []).append(sensor)
+            for _, series in found:
+                if series.column == nearest[0].column:
+                    matches.setdefault(series, []).append(sensor)
         return matches
 
     def _match_one(self, sensor: str) -> dict[Series, list[str]]:

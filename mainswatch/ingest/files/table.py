@@ -15,7 +15,7 @@ from mainswatch.errors import InputError
 from mainswatch.ingest.files.cells import Cell, DecimalMark, is_missing, numbers_of, text_of
 from mainswatch.ingest.files.clock_changes import Instants, instants_of
 from mainswatch.ingest.files.conventions import find_date_order, find_decimal_marks
-from mainswatch.ingest.files.headings import SensorNames, as_unit, split_unit
+from mainswatch.ingest.files.headings import SensorNames
 from mainswatch.ingest.files.intervals import holds_intervals, interval_ends, parse_intervals
 from mainswatch.ingest.files.layout import Clock, Column, Layout, find_layout
 from mainswatch.ingest.files.options import ImportOptions
@@ -29,6 +29,7 @@ from mainswatch.ingest.files.stamps import (
     parse_stamps,
     rows_by_value,
 )
+from mainswatch.ingest.files.stated_units import unit_in_heading
 from mainswatch.ingest.files.times_of_day import holds_hhmm, padded
 
 
@@ -49,6 +50,8 @@ class Piece:
     stamp_cells: dict[Clock, Sequence[Cell]]
     ends: dict[Clock, Stamps]
     """For a clock of intervals, the times of day at which they end."""
+    units_above: dict[Series, str]
+    _units: dict[int, tuple[list[str], Integers]] = field(default_factory=dict)
     _instants: dict[tuple[Clock, tzinfo], Instants] = field(default_factory=dict)
     _numbers: dict[int, tuple[NDArray[np.float64], Flags]] = field(default_factory=dict)
 
@@ -60,21 +63,34 @@ class Piece:
     def series(self) -> Iterator[tuple[Series, Integers]]:
         """Each series with its rows, of those that have a readable time."""
         layout, cells = self.table.layout, self.chunk.columns
-        if layout.name_column is None:
-            rows = {clock: np.flatnonzero(stamps.is_valid) for clock, stamps in self.stamps.items()}
+        every = {clock: np.flatnonzero(stamps.is_valid) for clock, stamps in self.stamps.items()}
+        named: dict[Any, Integers] = {}
+        if layout.name_column is not None:
+            named = rows_by_value(cells[layout.name_column])
+        else:
             for column in layout.columns:
-                yield Series(column.heading, column.unit, column), rows[column.clock]
+                series = Series(column.heading, column.unit, column)
+                yield from self._by_unit(series, every[column.clock])
+        for name, rows in named.items():
+            for column in layout.columns:
+                if len(timed := rows[self.stamps[column.clock].is_valid[rows]]):
+                    yield from self._by_unit(self.table.series_named(name, column), timed)
+
+    def _by_unit(self, series: Series, rows: Integers) -> Iterator[tuple[Series, Integers]]:
+        """An empty cell in a column of units stands for the series' unit above it."""
+        if (position := series.column.unit_column) is None:
+            yield series, rows
             return
-        keys: Sequence[Any] = cells[layout.name_column]
-        if layout.unit_column is not None:
-            keys = list(zip(keys, cells[layout.unit_column], strict=True))
-        for key, named in rows_by_value(keys).items():
-            name, unit = map(text_of, key if isinstance(key, tuple) else (key, ""))
-            for column in layout.columns:
-                full = name if len(layout.columns) == 1 else f"{name} {column.heading}"
-                stated = as_unit(unit) or split_unit(full)[1] or column.unit
-                if len(timed := named[self.stamps[column.clock].is_valid[named]]):
-                    yield Series(full or "(no name)", stated, column), timed
+        if position not in self._units:
+            self._units[position] = _coded(self.chunk.columns[position])
+        texts, codes = self._units[position]
+        codes = codes[rows]
+        codes = codes[np.maximum.accumulate(np.where(codes > 0, np.arange(len(codes)), 0))]
+        above = self.units_above.get(series, series.unit)
+        if len(codes) and codes[-1]:
+            self.units_above[series] = texts[codes[-1]]
+        for code in np.unique(codes).tolist():
+            yield series._replace(unit=texts[code] or above), rows[codes == code]
 
     def instants(self, clock: Clock, zone: tzinfo) -> Instants:
         if (clock, zone) not in self._instants:
@@ -133,21 +149,53 @@ class Table:
 
     def pieces(self) -> Iterator[Piece]:
         dates_above = dict.fromkeys(self.layout.clocks, "")
+        units_above: dict[Series, str] = {}
         for chunk in self._chunks():
-            cells = {
-                clock: _stamp_cells(chunk, clock, dates_above, is_hhmm)
-                for clock, is_hhmm in self._is_hhmm.items()
-            }
-            ends = {}
-            for clock in self.interval_clocks:
-                cells[clock], ends[clock] = parse_intervals(cells[clock])
-            yield Piece(self, chunk, cells, ends)
+            yield self._piece(chunk, dates_above, units_above)
 
     def all_series(self) -> list[Series]:
-        """A long table is read to its end for them."""
-        if self.layout.name_column is None:
+        """A table with a column of names or units is read to its end for them."""
+        if self.layout.name_column is None and not self.layout.has_unit_column:
             return [Series(column.heading, column.unit, column) for column in self.layout.columns]
         return list({series: None for piece in self.pieces() for series, _ in piece.series()})
+
+    def stated_units(self) -> Iterator[tuple[Series, str]]:
+        """Each series with a unit, and where it begins. Only a column of units is read through."""
+        layout = self.layout
+        if layout.name_column is None and not layout.has_unit_column:
+            yield from ((s, f"column '{s.name}'") for s in self.all_series() if s.unit)
+            return
+        known: set[tuple[Cell, ...]] = set()
+        positions = {layout.name_column, *(column.unit_column for column in layout.columns)}
+        for chunk in self._chunks():
+            keys = [chunk.columns[n] for n in positions if n is not None]
+            if not known.issuperset(zip(*keys, strict=True)):
+                known.update(zip(*keys, strict=True))
+                for series, rows in self._piece(
+                    chunk, dict.fromkeys(layout.clocks, ""), {}
+                ).series():
+                    if series.unit and len(rows):
+                        yield series, f"line {chunk.lines[rows[0]]}"
+            if not layout.has_unit_column:
+                return
+
+    def series_named(self, cell: Cell, column: Column) -> Series:
+        """The series of a long table that has this cell in the column of names."""
+        name = text_of(cell)
+        full = name if len(self.layout.columns) == 1 else f"{name} {column.heading}"
+        return Series(full or "(no name)", unit_in_heading(full) or column.unit, column)
+
+    def _piece(
+        self, chunk: Chunk, dates_above: dict[Clock, str], units_above: dict[Series, str]
+    ) -> Piece:
+        cells = {
+            clock: _stamp_cells(chunk, clock, dates_above, is_hhmm)
+            for clock, is_hhmm in self._is_hhmm.items()
+        }
+        ends = {}
+        for clock in self.interval_clocks:
+            cells[clock], ends[clock] = parse_intervals(cells[clock])
+        return Piece(self, chunk, cells, ends, units_above)
 
     def _possible_intervals(self, clock: Clock) -> Iterator[Sequence[Cell]]:
         """Nothing unless the first rows hold what may be an interval, which spares a reading."""
@@ -202,6 +250,15 @@ def _stamp_cells(
         stamps.append(f"{day} {times[time] or '?'}")
     dates_above[clock] = day
     return stamps
+
+
+def _coded(cells: Sequence[Cell]) -> tuple[list[str], Integers]:
+    """The distinct units, and each row's index among them. The first is for no unit."""
+    units = {cell: "" if is_missing(cell) else text_of(cell).strip("[]() ") for cell in set(cells)}
+    texts = sorted({"", *units.values()})
+    index = {text: n for n, text in enumerate(texts)}
+    codes = {cell: index[text] for cell, text in units.items()}
+    return texts, np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
 
 
 def _day_text(cell: Cell) -> str:
