@@ -9,10 +9,11 @@ from mainswatch.errors import InputError
 from mainswatch.jobs.executor import open_executor
 from mainswatch.jobs.pressure.nodes import ModelRules
 from mainswatch.jobs.replay.running import crash_reported
-from mainswatch.models.compliance.fire import FireFlow, Peak, fire_flows, peak_of
+from mainswatch.models.compliance.cycle import run_cycle
+from mainswatch.models.compliance.fire import FireFlow, fire_flows, peak_of
 from mainswatch.models.compliance.scenario import Scenario, check_scenario, run_scenario
 from mainswatch.models.compliance.survey import critical_node, static_pressures_m
-from mainswatch.models.compliance.verdicts import Envelope, change_rows, run_cycle
+from mainswatch.models.compliance.verdicts import change_rows
 from mainswatch.store.records import Row
 
 _HYDRANT_TAG = "hydrant"
@@ -36,8 +37,7 @@ def hydrant_nodes(model: ModelRules, named: Sequence[str]) -> list[int]:
 def fire_rows(model: ModelRules, hydrants: Sequence[int], need_lps: float | None) -> list[Row]:
     """Each hydrant alone at the time of highest demand, the weakest first."""
     residual_m = np.array([rules.hydrant_drawing for rules in model.rules])
-    time_s, changes = peak_of(model.network, run_cycle(model.source))
-    peak = Peak(model.source, time_s, changes, residual_m, model.limits.supplies)
+    peak = peak_of(model.source, residual_m, model.limits.supplies)
     size = _HYDRANTS_PER_TASK
     groups = [hydrants[first : first + size] for first in range(0, len(hydrants), size)]
     heavy = len(hydrants) * len(residual_m) > _HEAVY
@@ -93,12 +93,12 @@ def what_if(
     )
     check_scenario(network, scenario)
     limits = model.limits.also_supplying(list(scenario.demands_lps))
-    old_run = run_cycle(model.source)
-    new_run = run_scenario(model.source, scenario, old_run)
-    before, after = (Envelope.of(run, len(limits.supplies)) for run in (old_run, new_run))
+    old = run_cycle(model.source)
+    new = run_scenario(model.source, scenario, old)
+    before, after = old.envelope, new.envelope.of_first(len(limits.supplies))
     rows = change_rows(network, limits, before, after, model.limits)
-    notes = list(model.notes)
-    if failed := int((~new_run.converged).sum()):
+    notes = [*model.notes, *old.schedule.notes]
+    if failed := new.unsolved:
         notes.append(f"With the change, {failed} steps do not converge and are left out.")
     if (node := critical_node(after, limits, np.flatnonzero(limits.supplies))) is not None:
         notes.append(

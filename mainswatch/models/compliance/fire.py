@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from mainswatch.models.engine import Changes, Engine, ModelSource, Network, Run, Snapshot
+from mainswatch.models.compliance.cycle import run_cycle
+from mainswatch.models.engine import Changes, Engine, ModelSource, Snapshot, State, load_network
 from mainswatch.models.engine.toolkit import Floats, Mask
 
 MOST_LPS = 1000.0
@@ -23,6 +24,7 @@ class Peak:
     source: ModelSource
     time_s: int
     changes: Changes
+    state: State
     residual_m: Floats
     supplies: Mask
 
@@ -36,23 +38,27 @@ class FireFlow(NamedTuple):
     limited_by: int | None
 
 
-def peak_of(network: Network, run: Run) -> tuple[int, Changes]:
-    """The time of highest demand in a run, with the tanks and pumps as they were then."""
-    totals = [np.maximum(network.demands_at(time_s), 0).sum() for time_s in run.times_s]
-    step = int(np.where(run.converged, totals, -1).argmax())
-    tanks = np.flatnonzero(network.is_tank).tolist()
+def peak_of(source: ModelSource, residual_m: Floats, supplies: Mask) -> Peak:
+    """Tanks, pumps and pipes are held as they were at the highest demand.
+
+    Valves only start so, since a control on pressure may be there to open one for a fire.
+    """
+    network, (_, solved, state) = load_network(source), run_cycle(source).busiest
     switched = np.flatnonzero(network.is_controlled & (network.is_pump | network.is_pipe)).tolist()
-    return int(run.times_s[step]), Changes(
-        levels_m={tank: float(run.pressures_m[step, tank]) for tank in tanks},
-        statuses={link: bool(run.is_open[step, link]) for link in switched},
+    running = [link for link in switched if network.is_pump[link] and solved.is_open[link]]
+    changes = Changes(
+        levels_m=state.levels_m,
+        statuses={link: bool(solved.is_open[link]) for link in switched},
+        settings={pump: state.links[pump][1] for pump in running},
     )
+    return Peak(source, solved.time_s, changes, state, residual_m, supplies)
 
 
 def fire_flows(peak: Peak, hydrants: Sequence[int]) -> list[FireFlow]:
     """One hydrant at a time."""
     with Engine(peak.source) as engine:
         demands_lps = engine.network.demands_at(peak.time_s)
-        before = engine.solve(peak.time_s, demands_lps, peak.changes)
+        before = engine.solve(peak.time_s, demands_lps, peak.changes, peak.state)
         return [_fire_flow(engine, peak, demands_lps, before, node) for node in hydrants]
 
 
@@ -71,7 +77,7 @@ def _fire_flow(
     def drawing(flow_lps: float) -> tuple[Snapshot, Floats]:
         drawn_lps = demands_lps.copy()
         drawn_lps[hydrant] += flow_lps
-        solved = engine.solve(peak.time_s, drawn_lps, peak.changes)
+        solved = engine.solve(peak.time_s, drawn_lps, peak.changes, peak.state)
         room_m = np.nan_to_num(solved.pressures_m[:count] - peak.residual_m, nan=_FAILED_M)
         return solved, np.where(guarded, room_m, np.inf)
 

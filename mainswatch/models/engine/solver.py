@@ -1,6 +1,7 @@
 """Solves a model in memory, one step or an extended period at a time."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from ctypes import byref, c_long
 from functools import lru_cache
 from typing import Self
@@ -13,7 +14,7 @@ from mainswatch.models.engine.describe import describe
 from mainswatch.models.engine.network import Network
 from mainswatch.models.engine.results import NO_CHANGES, Changes, Run, Snapshot, State
 from mainswatch.models.engine.source import ModelSource
-from mainswatch.models.engine.toolkit import Floats, Mask, Project
+from mainswatch.models.engine.toolkit import Floats, Mask, Project, pointer
 from mainswatch.models.engine.units import Units
 
 DemandsAt = Callable[[int], Floats]
@@ -36,10 +37,13 @@ class Engine:
     """Each solve starts from the file and its own arguments; earlier ones leave nothing behind.
 
     `accuracy` is EPANET's convergence limit. The file's own is used where it is tighter, and
-    where this one cannot be reached.
+    where this one cannot be reached. With `coarse_step_s`, a multiple of the pattern step, a run
+    need not stop at each step of the patterns, and heads and speeds follow theirs only so often.
     """
 
-    def __init__(self, source: ModelSource, accuracy: float = 1e-4) -> None:
+    def __init__(
+        self, source: ModelSource, accuracy: float = 1e-4, coarse_step_s: int | None = None
+    ) -> None:
         self.network = load_network(source)
         self._project = project = Project(source)
         self._units = Units.of(project)
@@ -51,6 +55,9 @@ class Engine:
         self._changes = NO_CHANGES
         self._time_s = 0
         self._is_warm = self._has_quality = False
+        self._longest_step_s = coarse_step_s or self.network.hydraulic_step_s
+        if coarse_step_s:
+            self._coarsen(coarse_step_s)
         self._take_over_demands()
         self._tie_islands()
         self._configure()
@@ -88,6 +95,10 @@ class Engine:
         end_s = self._time_s + seconds
         while self._move_towards(end_s) and self._time_s < end_s:
             self._step(demands_at(self._time_s))
+        return self.state()
+
+    def state(self) -> State:
+        """As the last solve or step has left it."""
         return self._conditions.state()
 
     def run(
@@ -116,12 +127,24 @@ class Engine:
         water_age: bool = False,
     ) -> Iterator[tuple[Snapshot, Floats | None]]:
         """`run` a step at a time, each with its ages in hours. Solve nothing else meanwhile."""
-        demands_at = demands_at or self.network.demands_at
+        times_s = range(start_s, start_s + duration_s + 1, step_s)
+        return self.steps_at(times_s, demands_at, changes, state, water_age)
+
+    def steps_at(
+        self,
+        times_s: Sequence[int],
+        demands_at: DemandsAt | None = None,
+        changes: Changes = NO_CHANGES,
+        state: State | None = None,
+        water_age: bool = False,
+    ) -> Iterator[tuple[Snapshot, Floats | None]]:
+        """`steps` that begin at the first of these times and are reported at each."""
+        demands_at, start_s = demands_at or self.network.demands_at, times_s[0]
         self._start(start_s, changes, state)
         if water_age:
             self._start_quality()
         snapshot = self._step(demands_at(start_s), water_age)
-        for report_s in range(start_s, start_s + duration_s + 1, step_s):
+        for report_s in times_s:
             while self._time_s < report_s and self._move_towards(report_s, water_age):
                 snapshot = self._step(demands_at(self._time_s), water_age)
             yield snapshot, self._ages_h(snapshot) if water_age else None
@@ -129,6 +152,20 @@ class Engine:
     def _ages_h(self, snapshot: Snapshot) -> Floats:
         ages = self._project.node_values(codes.QUALITY)
         return np.where(np.isnan(snapshot.heads_m), np.nan, ages)
+
+    def _coarsen(self, step_s: int) -> None:
+        project, network = self._project, self.network
+        speeds = project.link_values(codes.LINK_PATTERN)
+        heads = project.node_values(codes.PATTERN)[~network.is_junction]
+        patterns, stride = list(network.patterns.values()), step_s // network.pattern_step_s
+        for index in {round(n) for n in (*speeds, *heads) if n > 0}:
+            values = patterns[index - 1]
+            steps = np.arange(len(values) // math.gcd(len(values), stride)) * stride
+            kept = values[(steps + network.pattern_start_s // network.pattern_step_s) % len(values)]
+            project.call("setpattern", index, pointer(kept), len(kept))
+        project.set_time(codes.PATTERN_START, 0)
+        project.set_time(codes.PATTERN_STEP, step_s)
+        project.set_time(codes.REPORT_STEP, step_s)
 
     def _take_over_demands(self) -> None:
         """Leave each junction one constant demand, so that all can be set in a single call."""
@@ -163,6 +200,9 @@ class Engine:
             # Go on after a step that fails; it is reported, and the next may succeed.
             project.call("setoption", codes.UNBALANCED, 0.0)
         project.set_time(codes.DURATION, _FOR_EVER_S)
+        if not project.seconds("gettimeparam", codes.RULE_STEP):
+            # A tenth of a very short hydraulic step is 0, and EPANET would divide by it.
+            project.set_time(codes.RULE_STEP, 1)
         self._quality_step_s = project.seconds("gettimeparam", codes.QUALITY_STEP)
         if (code := project.attempt("openH")) >= codes.FIRST_ERROR:
             raise project.refusal(code)
@@ -208,7 +248,7 @@ class Engine:
 
     def _move_towards(self, end_s: int, with_quality: bool = False) -> bool:
         project = self._project
-        longest_s = min(end_s - self._time_s, self.network.hydraulic_step_s)
+        longest_s = min(end_s - self._time_s, self._longest_step_s)
         project.set_time(codes.HYDRAULIC_STEP, longest_s)
         moved_s = project.seconds("nextH")
         if with_quality:
