@@ -6,7 +6,7 @@ import numpy as np
 
 from mainswatch.jobs.pressure.nodes import ModelRules
 from mainswatch.models.compliance import survey
-from mainswatch.models.compliance.verdicts import Envelope, run_cycle
+from mainswatch.models.compliance.cycle import run_cycle
 from mainswatch.store.records import Row
 
 
@@ -14,15 +14,15 @@ class Survey:
     def __init__(self, model: ModelRules) -> None:
         self.model = model
         self._network, self._limits = model.network, model.limits
-        self._run = run_cycle(model.source)
-        self.envelope = Envelope.of(self._run, len(self._limits.supplies))
+        self._cycle = run_cycle(model.source)
+        self.envelope = self._cycle.envelope
         self._static_m = survey.static_pressures_m(model.source)
 
     @property
     def notes(self) -> list[str]:
-        failed, steps = int((~self._run.converged).sum()), len(self._run.converged)
-        unsolved = f"{failed} of {steps} steps do not converge and are left out."
-        return [*self.model.notes, *([unsolved] if failed else [])]
+        failed, schedule = self._cycle.unsolved, self._cycle.schedule
+        unsolved = f"{failed} of {len(schedule.times_s)} steps do not converge and are left out."
+        return [*self.model.notes, *schedule.notes, *([unsolved] if failed else [])]
 
     def node_rows(self) -> list[Row]:
         """Each demand node, from the least room above its minimum to the most."""
@@ -65,7 +65,7 @@ class Survey:
     @cached_property
     def _pipes(self) -> list[Row]:
         network, model = self._network, self.model
-        velocities_ms = survey.peak_velocities_ms(network, self._run)
+        velocities_ms = survey.peak_velocities_ms(network, self._cycle.peak_flows_lps)
         rows = []
         for link in np.flatnonzero(network.is_pipe):
             # Junctions come first among the nodes, so this end is one if either is.
@@ -87,7 +87,7 @@ class Survey:
     def _zone_row(self, zone: str | None, nodes: np.ndarray, pipes: list[Row]) -> Row:
         envelope, limits, rules = self.envelope, self._limits, self.model.zone_rules(zone)
         critical = survey.critical_node(envelope, limits, nodes)
-        means_m = survey.mean_pressures_m(self._run, nodes)
+        means_m = self._cycle.mean_pressures_m[nodes]
         mean_m = float(np.nanmean(means_m)) if critical is not None else np.nan
         row: Row = {
             "zone": zone,

@@ -9,7 +9,7 @@ from mainswatch.jobs.pressure.nodes import ModelRules
 from mainswatch.jobs.turbines.design_inputs import read_points, recorded_points
 from mainswatch.jobs.turbines.design_rows import Prices, design_notes, design_result
 from mainswatch.jobs.turbines.siting import placement_result
-from mainswatch.models.compliance.verdicts import Envelope, run_cycle
+from mainswatch.models.compliance.cycle import run_cycle
 from mainswatch.models.engine import ModelSource, Run
 from mainswatch.models.turbine.design import Brief, Design, design
 from mainswatch.models.turbine.placement import place, points_at
@@ -61,11 +61,11 @@ def design_turbine(
     link = model.network.link(offer.link, "--link")
     before = run_cycle(model.source)
     if points is None:
-        points = _modelled_points(model, link, before, offer.head_m)
+        points = _modelled_points(model, link, before.samples, offer.head_m)
     placed = place(model.source, link, points, brief, model.limits, before)
-    envelope = Envelope.of(before, len(model.limits.supplies))
+    notes += before.schedule.notes
     result = design_result(placed.design, prices)
-    result |= placement_result(model, envelope, placed, points.most_head_m)
+    result |= placement_result(model, before.envelope, placed, points.most_head_m)
     if result["backed_off"]:
         notes.append(
             f"Backed off from {points.most_head_m:.1f} m to {placed.head_m:.1f} m of head, so that "

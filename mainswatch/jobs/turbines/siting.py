@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from mainswatch.jobs.pressure.nodes import ModelRules
+from mainswatch.models.compliance.cycle import run_cycle
 from mainswatch.models.compliance.survey import critical_node
-from mainswatch.models.compliance.verdicts import Envelope, change_rows, run_cycle
+from mainswatch.models.compliance.verdicts import Envelope, change_rows
 from mainswatch.models.engine import ModelSource, load_network
 from mainswatch.models.turbine.design import Brief, design
 from mainswatch.models.turbine.placement import Placement, points_at
@@ -19,7 +20,7 @@ _NOTHING_KWH = 0.01
 
 def valve_rows(source: ModelSource, brief: Brief, price_kwh: float | None) -> list[Row]:
     """Each pressure-reducing valve, with what it wastes a year and what a unit could recover."""
-    network, run = load_network(source), run_cycle(source)
+    network, run = load_network(source), run_cycle(source).samples
     rows: list[Row] = []
     for link in np.flatnonzero(np.isin(network.link_kinds, _REDUCING_VALVES)).tolist():
         points = points_at(network, run, link)

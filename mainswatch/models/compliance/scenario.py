@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mainswatch.errors import InputError
-from mainswatch.models.compliance.verdicts import run_cycle
-from mainswatch.models.engine import Changes, Editor, ModelSource, Network, Run, graph, load_network
+from mainswatch.models.compliance.cycle import Cycle, run_cycle
+from mainswatch.models.engine import Changes, Editor, ModelSource, Network, graph, load_network
 from mainswatch.models.engine.toolkit import Floats
 
 # A booster with speed control gives the same head at any flow; EPANET needs a slight droop.
@@ -25,16 +25,16 @@ class Scenario:
     boosters_m: Mapping[int, float] = field(default_factory=dict)
 
 
-def run_scenario(source: ModelSource, scenario: Scenario, before: Run) -> Run:
+def run_scenario(source: ModelSource, scenario: Scenario, before: Cycle) -> Cycle:
     """The changed network's cycle. Its junctions begin with the old ones, in their order."""
     with Editor(source) as editor:
         old = editor.network
         for node, flow_lps in scenario.demands_lps.items():
             editor.add_demand(old.node_ids[node], flow_lps)
         for link, head_m in scenario.boosters_m.items():
-            flows_lps = before.flows_lps[:, link]
+            flows_lps = before.samples.flows_lps[:, link]
             name, ends = make_room(editor, link, _flows_forward(old, link, flows_lps), "booster")
-            most_lps = np.nanmax(np.abs(flows_lps)) + sum(scenario.demands_lps.values())
+            most_lps = before.peak_flows_lps[link] + sum(scenario.demands_lps.values())
             top_lps = _BOOSTER_RESERVE * max(most_lps, 1.0)
             editor.add_pump(name, ends, [(0.0, head_m), (top_lps, head_m * (1 - _DROOP))])
         edited = editor.result()
@@ -43,7 +43,7 @@ def run_scenario(source: ModelSource, scenario: Scenario, before: Run) -> Run:
         statuses={new.link(old.link_ids[link]): False for link in scenario.shut},
         settings={new.link(old.link_ids[n]): value for n, value in scenario.settings.items()},
     )
-    return run_cycle(edited, changes)
+    return run_cycle(edited, changes, like=before)
 
 
 def make_room(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mainswatch.models.compliance.verdicts import Envelope, NodeLimits, junction_count
-from mainswatch.models.engine import Changes, Engine, ModelSource, Network, Run
+from mainswatch.models.engine import Changes, Engine, ModelSource, Network
 from mainswatch.models.engine.toolkit import Floats, Indices
 
 # With no flow at all EPANET cannot tell the state of valves and pumps.
@@ -31,17 +31,10 @@ def critical_node(envelope: Envelope, limits: NodeLimits, nodes: Indices) -> int
     return None if np.isnan(room_m).all() else int(nodes[np.nanargmin(room_m)])
 
 
-def mean_pressures_m(run: Run, nodes: Indices) -> Floats:
-    """Each node's mean over the times at which it was supplied."""
-    pressures_m = run.pressures_m[:, nodes]
-    counts = (~np.isnan(pressures_m)).sum(axis=0)
-    return np.nansum(pressures_m, axis=0) / np.where(counts > 0, counts, np.nan)
-
-
-def peak_velocities_ms(network: Network, run: Run) -> Floats:
+def peak_velocities_ms(network: Network, peak_flows_lps: Floats) -> Floats:
     """Of each link; NaN for pumps and valves."""
     areas_m2 = np.where(network.is_pipe, np.pi * (network.diameters_mm / 2000) ** 2, np.nan)
-    return np.fmax.reduce(np.abs(run.flows_lps)) / 1000 / areas_m2
+    return peak_flows_lps / 1000 / areas_m2
 
 
 def standing(value: float, low: float, high: float) -> str | None:

@@ -5,12 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mainswatch.analytics.pressure import Rule, excess_m
-from mainswatch.models.engine import Changes, Engine, EngineError, ModelSource, Network, Run
-from mainswatch.models.engine.results import NO_CHANGES
+from mainswatch.models.engine import Network, Snapshot
 from mainswatch.models.engine.toolkit import Floats, Mask
-
-_DAY_S = 86400
-_SHORTEST_STEP_S = 900
 
 
 @dataclass(frozen=True)
@@ -40,10 +36,21 @@ class Envelope:
     cut_off: Mask
 
     @classmethod
-    def of(cls, run: Run, junctions: int) -> "Envelope":
-        pressures_m = run.pressures_m[:, :junctions]
-        cut_off = np.logical_or.reduce(run.cut_off[run.converged, :junctions])
-        return cls(np.fmin.reduce(pressures_m), np.fmax.reduce(pressures_m), cut_off)
+    def unknown(cls, junctions: int) -> "Envelope":
+        nothing = np.full(junctions, np.nan)
+        return cls(nothing, nothing, np.zeros(junctions, bool))
+
+    def including(self, solved: Snapshot) -> "Envelope":
+        count = len(self.cut_off)
+        return Envelope(
+            np.fmin(self.lowest_m, solved.pressures_m[:count]),
+            np.fmax(self.highest_m, solved.pressures_m[:count]),
+            self.cut_off | solved.cut_off[:count],
+        )
+
+    def of_first(self, junctions: int) -> "Envelope":
+        """Without the junctions that a change has added."""
+        return Envelope(*(values[:junctions] for values in vars(self).values()))
 
     def is_low(self, limits: NodeLimits) -> Mask:
         below = excess_m(self.lowest_m, "minimum", limits.minimum_m) > 0
@@ -67,18 +74,6 @@ def demand_nodes(network: Network) -> Mask:
     """The junctions with a demand; all of them in a model that has none."""
     supplies = network.mean_demands_lps[: junction_count(network)] > 0
     return supplies if supplies.any() else ~supplies
-
-
-def run_cycle(source: ModelSource, changes: Changes = NO_CHANGES) -> Run:
-    """Whole days by the model's patterns: its own duration, but from one day to one week."""
-    with Engine(source) as engine:
-        network = engine.network
-        days = min(max(network.duration_s // _DAY_S, 1), 7)
-        step_s = min(max(network.pattern_step_s, _SHORTEST_STEP_S), 3600)
-        run = engine.run(days * _DAY_S - step_s, step_s, changes=changes)
-    if not run.converged.any():
-        raise EngineError(f"{source.name} does not converge at any time. Try 'model check'.")
-    return run
 
 
 def change_rows(

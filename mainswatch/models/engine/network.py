@@ -132,6 +132,17 @@ class Network:
         factors = np.array([self.multiplier(name, time_s) for name in names])
         return self._by_node(factors[columns])
 
+    def demands_between(self, start_s: int, end_s: int) -> Floats:
+        """Each node's mean demand over the steps of the patterns that last that long."""
+        sums, offsets, lengths = self._running_sums
+        first = (start_s + self.pattern_start_s) // self.pattern_step_s
+        count = max((end_s - start_s) // self.pattern_step_s, 1)
+        before, after = (
+            step // lengths * sums[offsets + lengths] + sums[offsets + step % lengths]
+            for step in (first, first + count)
+        )
+        return self._by_node(((after - before) / count)[self._demand_patterns[1]])
+
     @cached_property
     def mean_demands_lps(self) -> Floats:
         names, columns = self._demand_patterns
@@ -146,6 +157,14 @@ class Network:
     def _demand_patterns(self) -> tuple[list[str | None], Indices]:
         column = {name: n for n, name in enumerate(dict.fromkeys(self.demands.patterns))}
         return list(column), np.array([column[name] for name in self.demands.patterns], np.intp)
+
+    @cached_property
+    def _running_sums(self) -> tuple[Floats, Indices, Indices]:
+        """Of the demand patterns, end to end and each from 0; with their offsets and lengths."""
+        patterns = [[1.0] if n is None else self.patterns[n] for n in self._demand_patterns[0]]
+        lengths = np.array([len(values) for values in patterns], np.intp)
+        sums = np.concatenate([[], *(np.append(0.0, np.cumsum(values)) for values in patterns)])
+        return sums, np.cumsum(lengths + 1) - lengths - 1, lengths
 
     @cached_property
     def _node_index(self) -> dict[str, int]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mainswatch.errors import InputError
+from mainswatch.models.compliance.cycle import Cycle, run_cycle
 from mainswatch.models.compliance.scenario import make_room
-from mainswatch.models.compliance.verdicts import Envelope, NodeLimits, run_cycle
+from mainswatch.models.compliance.verdicts import Envelope, NodeLimits
 from mainswatch.models.engine import Editor, ModelSource, Network, Run
 from mainswatch.models.engine.toolkit import Mask
 from mainswatch.models.turbine.design import Brief, Design, Option, design
@@ -43,18 +44,18 @@ def points_at(network: Network, run: Run, link: int, head_m: float | None = None
 
 
 def place(
-    source: ModelSource, link: int, points: Points, brief: Brief, limits: NodeLimits, before: Run
+    source: ModelSource, link: int, points: Points, brief: Brief, limits: NodeLimits, before: Cycle
 ) -> Placement:
     """Put the best design before a link, taking less and less head until no node is harmed."""
-    old = Envelope.of(before, len(limits.supplies))
+    old, is_forward = before.envelope, _is_forward(before.samples, link)
 
     def taking(head_m: float) -> Placement:
         within = replace(brief, head_m=brief.head_m and min(brief.head_m, head_m))
         found = design(points.capped(head_m), within)
-        edited, valve = _installed(source, link, _is_forward(before, link), found.chosen)
-        run = run_cycle(edited)
-        new = Envelope.of(run, len(limits.supplies))
-        is_sound = run.converged.sum() >= before.converged.sum()
+        edited, valve = _installed(source, link, is_forward, found.chosen)
+        cycle = run_cycle(edited, like=before)
+        new = cycle.envelope.of_first(len(limits.supplies))
+        is_sound = cycle.unsolved <= before.unsolved
         is_harmless = is_sound and not _harmed(old, new, limits).any()
         return Placement(found, head_m, edited, valve, new, bool(is_harmless))
 

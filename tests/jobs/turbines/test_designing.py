@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from mainswatch.models.compliance.verdicts import run_cycle
+from mainswatch.models.compliance.cycle import run_cycle
 from mainswatch.models.engine import load_network, read_model
 from mainswatch.store import open_store
 from tests.support.hillside import hillside
@@ -95,7 +95,7 @@ def test_scan_and_a_unit_before_the_valve(tmp_path, cli):
     assert found["yearly_kwh"] == approx(valve["yearly_kwh"])
     assert (found["backed_off"], found["failing_after"], found["changed_nodes"]) == (False, 0, [])
     source = read_model(tmp_path / "new.inp")
-    network, run = load_network(source), run_cycle(source)
+    network, run = load_network(source), run_cycle(source).samples
     link = network.link(found["model_valve"])
     assert network.link_kinds[link] == "gpv"
     before_m, after_m = run.heads_m[12, network.ends[link]]
