@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mainswatch.models.engine import Engine, ModelSource, Network, Snapshot, graph
+from mainswatch.models.engine.schedule import Schedule
 from mainswatch.models.engine.toolkit import Floats, Mask
 
 _DAY_S = 86400
@@ -41,9 +42,12 @@ def review(source: ModelSource) -> dict[str, Any]:
     """Counts, pressures at time zero, and findings with the gravest first."""
     with Engine(source) as engine:
         network, start = engine.network, engine.solve()
-        findings = [*_solution(network, start), *_data(network), *_map(network)]
-        if start.converged:
-            findings += _operation(network, start, _first_day(engine, start))
+    findings = [*_solution(network, start), *_data(network), *_map(network)]
+    if start.converged:
+        # Whatever the file's duration, since a replay runs on; and with the day's last instant.
+        schedule = Schedule.of(network, _DAY_S + 1)
+        findings += _operation(network, start, _first_day(source, schedule, start))
+        findings += [Finding("note", "thinned", [], note) for note in schedule.notes]
     pressures = start.pressures_m[network.is_junction & ~np.isnan(start.pressures_m)]
     low, median, high = np.percentile(pressures, (0, 50, 100)) if len(pressures) else [None] * 3
     findings.sort(key=lambda finding: ("error", "warning", "note").index(finding.severity))
@@ -139,24 +143,25 @@ def _map(network: Network) -> Iterator[Finding]:
         yield from _about("warning", "length", network.link_ids, is_far, what)
 
 
-def _first_day(engine: Engine, start: Snapshot) -> _Day:
+def _first_day(source: ModelSource, schedule: Schedule, start: Snapshot) -> _Day:
     day = _Day(start.pressures_m, start.pressures_m, np.abs(start.flows_lps), start.cut_off, [])
-    for solved, _ in engine.steps(min(engine.network.duration_s, _DAY_S)):
-        if not solved.converged:
-            day.unsolved_s.append(solved.time_s)
-            continue
-        day.lowest_m = np.fmin(day.lowest_m, solved.pressures_m)
-        day.highest_m = np.fmax(day.highest_m, solved.pressures_m)
-        day.fastest_lps = np.fmax(day.fastest_lps, np.abs(solved.flows_lps))
-        day.cut_off = day.cut_off | solved.cut_off
+    with Engine(source, coarse_step_s=schedule.window_s) as engine:
+        for solved, _ in engine.steps_at(schedule.times_s, schedule.demands(engine.network)):
+            if not solved.converged:
+                day.unsolved_s.append(solved.time_s)
+                continue
+            day.lowest_m = np.fmin(day.lowest_m, solved.pressures_m)
+            day.highest_m = np.fmax(day.highest_m, solved.pressures_m)
+            day.fastest_lps = np.fmax(day.fastest_lps, np.abs(solved.flows_lps))
+            day.cut_off = day.cut_off | solved.cut_off
     return day
 
 
 def _operation(network: Network, start: Snapshot, day: _Day) -> Iterator[Finding]:
     nodes, is_served = network.node_ids, network.is_junction & (network.mean_demands_lps > 0)
     if day.unsolved_s:
-        hours = ", ".join(f"{time_s / 3600:g}" for time_s in day.unsolved_s[:_NAMED])
-        message = f"The model does not converge at {len(day.unsolved_s)} hours, from {hours}."
+        hours = ", ".join(f"{time_s / 3600:.4g}" for time_s in day.unsolved_s[:_NAMED])
+        message = f"The model does not converge in {len(day.unsolved_s)} steps, at hours {hours}."
         yield Finding("error", "not_converged", [], message)
     later = day.cut_off & ~start.cut_off & is_served
     yield from _about("error", "cut_off", nodes, later, "Cut off later in the first day")

@@ -40,6 +40,15 @@ def test_a_planted_fault_is_found(check, old, new, code, elements):
     assert result["min_pressure_m"] > -100
 
 
+@pytest.mark.parametrize("times", ["Duration 0", "Duration 2", "Pattern Timestep 0:01"])
+def test_the_whole_first_day_is_solved_at_each_step_of_the_patterns(check, times):
+    text = model_text(f"[TIMES]\n{times}").replace("U2 210", "U2 251")
+    outcome = check(text, "--strict")
+    assert outcome.code == 1
+    (finding,) = json.loads(outcome.out)["findings"]
+    assert (finding["code"], finding["elements"]) == ("negative_pressure", ["U2"])
+
+
 def test_strict_and_no_convergence_fail(check):
     assert check(model_text().replace("U2 210", "U2 260"), "--strict").code == 1
     outcome = check(model_text("[OPTIONS]\nTrials 1\nUnbalanced Stop\nAccuracy 0.00001"))
