@@ -24,9 +24,9 @@ class Peak:
     source: ModelSource
     time_s: int
     changes: Changes
-    state: State
     residual_m: Floats
     supplies: Mask
+    state: State | None = None
 
 
 class FireFlow(NamedTuple):
@@ -51,7 +51,7 @@ def peak_of(source: ModelSource, residual_m: Floats, supplies: Mask) -> Peak:
         statuses={link: bool(solved.is_open[link]) for link in switched},
         settings={pump: state.links[pump][1] for pump in running},
     )
-    return Peak(source, solved.time_s, changes, state, residual_m, supplies)
+    return Peak(source, solved.time_s, changes, residual_m, supplies, state)
 
 
 def fire_flows(peak: Peak, hydrants: Sequence[int]) -> list[FireFlow]:
