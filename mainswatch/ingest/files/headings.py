@@ -17,6 +17,7 @@ _WORDS = {
     "parameter measurement station senzor cidlo nazev velicina messstelle kanal",
     "value": "value val$ reading hodnota wert messwert valore valor valeur wartosc",
     "unit": "unit uom jednotka einheit unidad",
+    "summary": "total sum min max av[eg] mean peak celkem soucet prumer gesamt mittel",
     "level": "level depth hladina pegel fullstand livello nivel niveau poziom",
     "volume": "total counter volume stav objem zahler",
     "pressure": "press head$ tlak druck presion cisnienie",

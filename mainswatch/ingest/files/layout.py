@@ -41,7 +41,9 @@ class Layout:
     first_line: int
     width: int
     columns: list[Column]
+    date_heading: str
     time_heading: str
+    """All that stands above the columns of times, their units too."""
     text_above: str
     name_column: int | None
 
@@ -87,7 +89,9 @@ def find_layout(sheet: Sheet, names: SensorNames) -> Layout | None:
         return None
     time_heading = " ".join(text_of(_at(row, n)) for row in (header, units) for n in sorted(taken))
     text_above = " ".join(text_of(cell) for row in above for cell in row.cells)
-    return Layout(body[0].line, width, columns, time_heading, text_above, name_column)
+    return Layout(
+        body[0].line, width, columns, headings[time_position], time_heading, text_above, name_column
+    )
 
 
 def _at(row: Row | None, position: int) -> Cell:

@@ -1,10 +1,12 @@
 """A CSV file or a sheet of a workbook as rows of cells, read a piece at a time."""
 
 import codecs
+import copy
 import csv
 import gzip
 import io
 import re
+import sys
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
@@ -13,7 +15,7 @@ from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from itertools import islice, repeat
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, Self
 
 from mainswatch.errors import InputError
 from mainswatch.ingest.files.cells import Cell, text_of
@@ -28,6 +30,7 @@ _DELIMITERS = "\t;|,"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DAY_ZERO = date(1899, 12, 31)
 _FIGURES = re.compile(r" *[-+]?\d[\d .,:/TZ+-]*")
+_LETTER = r"[^\W\d_]"
 
 
 class Row(NamedTuple):
@@ -50,6 +53,9 @@ class Sheet(ABC):
     form: str
     """How it is written, in a few words."""
     delimiter: str | None = None
+    first_line = 1
+    end_line = sys.maxsize
+    """The first line that no longer belongs to it."""
 
     @abstractmethod
     def rows(self) -> Iterator[Row]:
@@ -58,6 +64,17 @@ class Sheet(ABC):
     @abstractmethod
     def chunks(self, first_line: int, width: int) -> Iterator[Chunk]:
         """The rows from `first_line` on, as `width` columns."""
+
+    @abstractmethod
+    def worded_rows(self, position: int, start: str) -> Iterator[Row]:
+        """The rows with a letter whose cell at `position` does not begin with this pattern."""
+
+    def part(self, first_line: int | None = None, end_line: int | None = None) -> Self:
+        """Some of the lines as a sheet of their own. They keep their numbers."""
+        part = copy.copy(self)
+        part.first_line, part.end_line = first_line or self.first_line, end_line or self.end_line
+        vars(part).pop("head", None)
+        return part
 
     @cached_property
     def head(self) -> list[Row]:
@@ -154,18 +171,31 @@ class _TextSheet(Sheet):
         self._path, self._encoding, self._errors = path, encoding, errors
         separator = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}[delimiter]
         self.form = f"{codecs.lookup(encoding).name.removesuffix('-sig')} text with {separator}"
+        # Where pieces begin, by line. Parts share it, so that none reads the file from its top.
+        self._offsets: dict[int, int] = {}
 
     def rows(self) -> Iterator[Row]:
-        for line, lines, _ in self._pieces():
-            yield from (row for row in self._rows_of(line, lines) if not _is_empty(row.cells))
+        for line, text, _ in self._pieces():
+            rows = self._rows_of(line, text.split("\n"))
+            yield from (row for row in rows if not _is_empty(row.cells))
+
+    def worded_rows(self, position: int, start: str) -> Iterator[Row]:
+        mark = re.escape(self.delimiter)
+        before = rf"[^{mark}\n]*+{mark}" * position
+        worded = rf"\n(?!{before}{start})(?=.*{_LETTER}).*"
+        runs = re.compile(f"{worded}(?:{worded})*")
+        for line, text, _ in self._pieces():
+            text, counted = "\n" + text, 0
+            for run in runs.finditer(text):
+                line, counted = line + text.count("\n", counted, run.start()), run.start()
+                yield from self._rows_of(line, run[0][1:].split("\n"))
 
     def chunks(self, first_line: int, width: int) -> Iterator[Chunk]:
-        for line, lines, share_read in self._pieces():
-            if line < first_line:
-                line, lines = first_line, lines[first_line - line :]
+        for line, text, share_read in self.part(first_line)._pieces():
+            lines = text.split("\n")
             if columns := self._regular_columns(lines, width):
                 yield Chunk(range(line, line + len(lines)), columns, [], share_read)
-            elif lines:
+            else:
                 yield _chunk_of(list(self._rows_of(line, lines)), width, share_read)
 
     def _regular_columns(self, lines: list[str], width: int) -> list[Sequence[Cell]] | None:
@@ -198,13 +228,15 @@ class _TextSheet(Sheet):
                 yield Row(first_line + n, cells or lines[n].split(self.delimiter))
             n += used
 
-    def _pieces(self) -> Iterator[tuple[int, list[str], float]]:
+    def _pieces(self) -> Iterator[tuple[int, str, float]]:
         """The number of the first line, some whole lines, and the share of the file read."""
         size = self._path.stat().st_size
         with _opened(self._path, self.place) as (stream, file):
             text = io.TextIOWrapper(stream, self._encoding, self._errors)
-            line = 1
-            while piece := text.read(_CHUNK_CHARACTERS):
+            line = max((n for n in self._offsets if n <= self.first_line), default=1)
+            if line > 1:
+                text.seek(self._offsets[line])
+            while line < self.end_line and (piece := text.read(_CHUNK_CHARACTERS)):
                 piece += (rest := text.readline(_LONGEST_LINE))
                 if len(rest) == _LONGEST_LINE:
                     raise InputError(f"{self.place} has a line too long to be a row of a table.")
@@ -213,9 +245,20 @@ class _TextSheet(Sheet):
                         break
                     piece += text.readline(_LONGEST_LINE)
                 piece = piece.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
-                lines = piece.removesuffix("\n").split("\n")
-                yield line, lines, min(file.tell() / size, 1.0)
-                line += len(lines)
+                piece = piece.removesuffix("\n")
+                after = line + piece.count("\n") + 1
+                self._offsets[after] = text.tell()
+                if after > self.first_line:
+                    yield *self._own_lines(line, piece, after), min(file.tell() / size, 1.0)
+                line = after
+
+    def _own_lines(self, line: int, piece: str, after: int) -> tuple[int, str]:
+        """The number of the first line and the text of what belongs to this part."""
+        if line < self.first_line:
+            line, piece = self.first_line, piece.split("\n", self.first_line - line)[-1]
+        if after > self.end_line:
+            piece = "\n".join(piece.split("\n", self.end_line - line)[:-1])
+        return line, piece
 
 
 class _WorkbookSheet(Sheet):
@@ -225,10 +268,20 @@ class _WorkbookSheet(Sheet):
         self.place, self._content = place, content
 
     def rows(self) -> Iterator[Row]:
-        for line, values in enumerate(self._content.iter_rows(), start=1):
-            cells = [value if type(value) in (str, float) else _cell(value) for value in values]
-            if not _is_empty(cells):
+        for line, values in self._values():
+            if not _is_empty(cells := _cells(values)):
                 yield Row(line, cells)
+
+    def worded_rows(self, position: int, start: str) -> Iterator[Row]:
+        begins, letter = re.compile(start).match, re.compile(_LETTER).search
+        for line, values in self._values():
+            is_other = type(value := values[position]) is str and not begins(value)
+            if is_other and any(type(value) is str and letter(value) for value in values):
+                yield Row(line, _cells(values))
+
+    def _values(self) -> Iterator[tuple[int, list[Any]]]:
+        rows = enumerate(self._content.iter_rows(), start=1)
+        return islice(rows, self.first_line - 1, self.end_line - 1)
 
     def chunks(self, first_line: int, width: int) -> Iterator[Chunk]:
         rows = (Row(line, cells[:width]) for line, cells in self.rows() if line >= first_line)
@@ -253,6 +306,10 @@ def _workbook_sheets(content: bytes, name: str) -> list[Sheet]:
         _WorkbookSheet(f"{name}, sheet '{sheet.name}'" if len(filled) > 1 else name, sheet)
         for sheet in filled
     ]
+
+
+def _cells(values: list[Any]) -> list[Cell]:
+    return [value if type(value) in (str, float) else _cell(value) for value in values]
 
 
 def _cell(value: Any) -> Cell:

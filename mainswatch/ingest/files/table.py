@@ -15,11 +15,12 @@ from mainswatch.errors import InputError
 from mainswatch.ingest.files.cells import Cell, DecimalMark, is_missing, numbers_of, text_of
 from mainswatch.ingest.files.clock_changes import Instants, instants_of
 from mainswatch.ingest.files.conventions import find_date_order, find_decimal_marks
-from mainswatch.ingest.files.headings import SensorNames
+from mainswatch.ingest.files.headings import SensorNames, split_unit
 from mainswatch.ingest.files.intervals import holds_intervals, interval_ends, parse_intervals
-from mainswatch.ingest.files.layout import Clock, Column, Layout, find_layout
+from mainswatch.ingest.files.layout import Clock, Column, Layout
 from mainswatch.ingest.files.options import ImportOptions
 from mainswatch.ingest.files.sheets import Chunk, Sheet, open_sheets
+from mainswatch.ingest.files.stacking import channel_titles, stacked_tables
 from mainswatch.ingest.files.stamps import (
     INTERVAL,
     DateOrder,
@@ -215,11 +216,35 @@ def open_tables(
 ) -> tuple[list[Table], list[str]]:
     """The tables of readings in a file, and the places of sheets that hold none."""
     sheets = open_sheets(path, names.words, options.encoding, shown_as)
-    layouts = [(sheet, find_layout(sheet, names)) for sheet in sheets]
-    tables = [Table(sheet, layout, options) for sheet, layout in layouts if layout]
+    stacks = [(sheet, list(stacked_tables(sheet, names))) for sheet in sheets]
+    tables = []
+    for _, stack in stacks:
+        found = [Table(part, layout, options) for part, layout in stack]
+        tables += (
+            _tables_of(options.sensor, found, names) if options.sensor and found[1:] else found
+        )
     if not tables:
         raise InputError(_no_readings(sheets[0]))
-    return tables, [sheet.place for sheet, layout in layouts if layout is None]
+    return tables, [sheet.place for sheet, stack in stacks if not stack]
+
+
+def _tables_of(sensor: str, stack: list[Table], names: SensorNames) -> list[Table]:
+    """Of tables one below another, those that name the sensor, or all if they are one series."""
+    series = [(table, table.all_series()) for table in stack]
+    if named := [t for t, own in series if any(sensor in names.find(s.name)[0] for s in own)]:
+        return named
+    labels = [
+        ({split_unit(s.name)[0] for s in own}, channel_titles(table.sheet, table.layout))
+        for table, own in series
+    ]
+    for table, label in zip(stack, labels, strict=True):
+        if label != labels[0]:
+            raise InputError(
+                f"--sensor is for a file with one series, but {table.sheet.place} holds another. "
+                f"Split the file there, or set column in [sensors.{sensor}] to the one that is "
+                "meant."
+            )
+    return stack
 
 
 def _no_readings(sheet: Sheet) -> str:
