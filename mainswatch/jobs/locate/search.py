@@ -55,7 +55,7 @@ class Search:
                 "pipe": network.link_ids[pipe],
                 "score": float(found.scores[n]),
                 "probability": float(found.probabilities[n]),
-                "in_area": found.is_seen and bool(found.in_area[n]),
+                "in_area": bool(found.in_area[n]),
                 "leak_lps": float(found.leaks_lps[n]),
                 "from_node": network.node_ids[network.ends[pipe, 0]],
                 "to_node": network.node_ids[network.ends[pipe, 1]],
@@ -68,7 +68,7 @@ class Search:
     @property
     def area_pipes(self) -> list[str]:
         """The search area, the best first; empty if the loggers have seen nothing."""
-        if (found := self.location) is None or not found.is_seen:
+        if (found := self.location) is None:
             return []
         return [self.model.network.link_ids[pipe] for pipe in found.pipes[found.in_area]]
 
@@ -83,7 +83,7 @@ class Search:
     def has_too_few_loggers(self) -> bool:
         if len(self.logger_nodes) < self.model.settings.locate.min_loggers:
             return True
-        if (found := self.location) is None or not found.is_seen:
+        if (found := self.location) is None:
             return False
         lengths = self.model.network.lengths_m[found.pipes]
         return bool(lengths[found.in_area].sum() > max(_WIDE_SHARE * lengths.sum(), _WIDE_M))

@@ -37,6 +37,7 @@ class Location:
     probabilities: Floats
     leaks_lps: Floats
     in_area: Mask
+    """False for all unless `is_seen`."""
     loggers: list[str]
     last_reading_ns: int
     is_seen: bool
@@ -87,16 +88,17 @@ def weigh_pipes(response: Response, evidence: Evidence, confidence: float) -> Lo
     scores = probabilities[weighed] @ np.maximum(1 - distances / REACH_M, 0.0)
     order = np.lexsort((costs, -scores))
     in_area[order[0]] = True
+    is_seen = bool(search.cost_of_no_leak() - costs.min() > _SEEN * misfit)
     is_logger = [point.is_logger for point in evidence.sensors]
     return Location(
         search.pipes[order],
         scores[order],
         probabilities[order],
         leaks[order],
-        in_area[order],
+        in_area[order] & is_seen,
         [point.sensor for point in evidence.sensors if point.is_logger],
         int(evidence.times_ns[~np.isnan(evidence.surprises[:, is_logger]).all(axis=1)][-1]),
-        bool(search.cost_of_no_leak() - costs.min() > _SEEN * misfit),
+        is_seen,
         sorted(search.shut),
     )
 
