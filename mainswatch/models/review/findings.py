@@ -6,6 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from mainswatch.models.compliance.survey import peak_velocities_ms
+from mainswatch.models.compliance.verdicts import Envelope
 from mainswatch.models.engine import Engine, ModelSource, Network, Snapshot, graph
 from mainswatch.models.engine.schedule import Schedule
 from mainswatch.models.engine.toolkit import Floats, Mask
@@ -31,10 +33,9 @@ class Finding(NamedTuple):
 class _Day:
     """Extremes over the model's first day."""
 
-    lowest_m: Floats
-    highest_m: Floats
+    envelope: Envelope
+    """Of all nodes, so that it has the tanks' levels too."""
     fastest_lps: Floats
-    cut_off: Mask
     unsolved_s: list[int]
 
 
@@ -144,16 +145,15 @@ def _map(network: Network) -> Iterator[Finding]:
 
 
 def _first_day(source: ModelSource, schedule: Schedule, start: Snapshot) -> _Day:
-    day = _Day(start.pressures_m, start.pressures_m, np.abs(start.flows_lps), start.cut_off, [])
+    at_start = Envelope(start.pressures_m, start.pressures_m, start.cut_off)
+    day = _Day(at_start, np.abs(start.flows_lps), [])
     with Engine(source, coarse_step_s=schedule.window_s) as engine:
         for solved, _ in engine.steps_at(schedule.times_s, schedule.demands(engine.network)):
             if not solved.converged:
                 day.unsolved_s.append(solved.time_s)
                 continue
-            day.lowest_m = np.fmin(day.lowest_m, solved.pressures_m)
-            day.highest_m = np.fmax(day.highest_m, solved.pressures_m)
+            day.envelope = day.envelope.including(solved)
             day.fastest_lps = np.fmax(day.fastest_lps, np.abs(solved.flows_lps))
-            day.cut_off = day.cut_off | solved.cut_off
     return day
 
 
@@ -163,19 +163,18 @@ def _operation(network: Network, start: Snapshot, day: _Day) -> Iterator[Finding
         hours = ", ".join(f"{time_s / 3600:.4g}" for time_s in day.unsolved_s[:_NAMED])
         message = f"The model does not converge in {len(day.unsolved_s)} steps, at hours {hours}."
         yield Finding("error", "not_converged", [], message)
-    later = day.cut_off & ~start.cut_off & is_served
+    later = day.envelope.cut_off & ~start.cut_off & is_served
     yield from _about("error", "cut_off", nodes, later, "Cut off later in the first day")
-    is_negative = is_served & (day.lowest_m < 0)
+    is_negative = is_served & (day.envelope.lowest_m < 0)
     what = "Negative pressure at a demand, which the network cannot really deliver"
     yield from _about("error", "negative_pressure", nodes, is_negative, what)
-    is_high = is_served & (day.highest_m > _HIGH_PRESSURE_M)
+    is_high = is_served & (day.envelope.highest_m > _HIGH_PRESSURE_M)
     what = f"Pressure above {_HIGH_PRESSURE_M:g} m at a demand"
     yield from _about("warning", "high_pressure", nodes, is_high, what)
-    velocities = day.fastest_lps * 1000 / (np.pi / 4 * network.diameters_mm**2)
-    is_fast = network.is_pipe & (velocities > _HIGH_VELOCITY_MS)
+    is_fast = peak_velocities_ms(network, day.fastest_lps) > _HIGH_VELOCITY_MS
     what = f"Velocity above {_HIGH_VELOCITY_MS:g} m/s"
     yield from _about("warning", "high_velocity", network.link_ids, is_fast, what)
-    empties = (day.lowest_m <= network.min_levels_m + 0.01) & ~(
+    empties = (day.envelope.lowest_m <= network.min_levels_m + 0.01) & ~(
         network.levels_m <= network.min_levels_m + 0.01
     )
     yield from _about("warning", "tank_empties", nodes, empties, "Runs empty in the first day")
