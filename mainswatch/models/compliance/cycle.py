@@ -1,6 +1,7 @@
 """A run of the model by its own patterns, summed up as it goes: its steps may be very many."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,8 @@ def run_cycle(
     schedule = like.schedule if like else Schedule.of(network, days * _DAY_S)
     grid_s = schedule.window_s or int(schedule.edges_s[1])
     sample_s = grid_s * max(round(_SAMPLE_S / grid_s), 1)
-    count, demands_at = junction_count(network), schedule.demands(network)
+    # The engine and the search for the peak both ask for each step's demands.
+    count, demands_at = junction_count(network), lru_cache(1)(schedule.demands(network))
     envelope, peak_flows_lps = Envelope.unknown(count), np.zeros(len(network.link_ids))
     metre_seconds, supplied_s = np.zeros((2, count))
     busiest, samples, unsolved = None, [], 0
