@@ -38,9 +38,13 @@ def says(heading: str, meaning: str) -> bool:
     return any(map(_PATTERNS[meaning].match, re.findall(r"[a-z]+", plain)))
 
 
+def unbracketed(text: str) -> str:
+    return text.strip("[]() ")
+
+
 def as_unit(text: str) -> str | None:
     """The unit that is all of `text`, brackets aside."""
-    bare = text.strip("[]() ")
+    bare = unbracketed(text)
     return bare if bare and kinds_with_unit(bare) else None
 
 

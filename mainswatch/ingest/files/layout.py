@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mainswatch.ingest.files.cells import Cell, folded, is_missing, number_of, text_of
-from mainswatch.ingest.files.headings import SensorNames, as_unit, says
+from mainswatch.ingest.files.headings import SensorNames, as_unit, says, unbracketed
 from mainswatch.ingest.files.sheets import Row, Sheet
 from mainswatch.ingest.files.stamps import INTERVAL, stamp_form
 from mainswatch.ingest.files.stated_units import looks_like_unit, unit_in_heading
@@ -50,6 +50,11 @@ class Layout:
     @property
     def has_unit_column(self) -> bool:
         return any(column.unit_column is not None for column in self.columns)
+
+    @property
+    def headings_tell_all(self) -> bool:
+        """No row can bring another series or another unit."""
+        return self.name_column is None and not self.has_unit_column
 
     @property
     def clocks(self) -> list[Clock]:
@@ -157,7 +162,7 @@ def _header_rows(
 
 def _unit_above(cell: Cell, heading: str) -> str | None:
     """From the column's cell in the row of units, or else its heading."""
-    text = text_of(cell).strip("[]() ")
+    text = unbracketed(text_of(cell))
     if looks_like_unit(text):
         return text
     return unit_in_heading(heading) or (None if is_missing(text) else text)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from mainswatch.ingest.files.headings import as_unit, split_unit
+from mainswatch.ingest.files.headings import as_unit, split_unit, unbracketed
 from mainswatch.site.units import kinds_with_unit
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
@@ -30,7 +30,7 @@ def looks_like_unit(text: str) -> bool:
     """True of `acre-ft/day` and `1000 gal`, but not of `north`, `avg`, `U/S` or `150 mm`."""
     if as_unit(text):
         return True
-    plain = unicodedata.normalize("NFKC", text).lower().strip("[]() ")
+    plain = unbracketed(unicodedata.normalize("NFKC", text).lower())
     words = re.findall(r"%|°?[^\W\d_]+(?:2o|[23](?!\d))?", plain)
     measures = [word for word in words if _MEASURE.fullmatch(word) or kinds_with_unit(word)]
     if not measures or not all(word in measures or _FILLER.fullmatch(word) for word in words):

@@ -15,7 +15,7 @@ from mainswatch.errors import InputError
 from mainswatch.ingest.files.cells import Cell, DecimalMark, is_missing, numbers_of, text_of
 from mainswatch.ingest.files.clock_changes import Instants, instants_of
 from mainswatch.ingest.files.conventions import find_date_order, find_decimal_marks
-from mainswatch.ingest.files.headings import SensorNames, split_unit
+from mainswatch.ingest.files.headings import SensorNames, split_unit, unbracketed
 from mainswatch.ingest.files.intervals import holds_intervals, interval_ends, parse_intervals
 from mainswatch.ingest.files.layout import Clock, Column, Layout
 from mainswatch.ingest.files.options import ImportOptions
@@ -156,14 +156,14 @@ class Table:
 
     def all_series(self) -> list[Series]:
         """A table with a column of names or units is read to its end for them."""
-        if self.layout.name_column is None and not self.layout.has_unit_column:
+        if self.layout.headings_tell_all:
             return [Series(column.heading, column.unit, column) for column in self.layout.columns]
         return list({series: None for piece in self.pieces() for series, _ in piece.series()})
 
     def stated_units(self) -> Iterator[tuple[Series, str]]:
         """Each series with a unit, and where it begins. Only a column of units is read through."""
         layout = self.layout
-        if layout.name_column is None and not layout.has_unit_column:
+        if layout.headings_tell_all:
             yield from ((s, f"column '{s.name}'") for s in self.all_series() if s.unit)
             return
         known: set[tuple[Cell, ...]] = set()
@@ -172,9 +172,8 @@ class Table:
             keys = [chunk.columns[n] for n in positions if n is not None]
             if not known.issuperset(zip(*keys, strict=True)):
                 known.update(zip(*keys, strict=True))
-                for series, rows in self._piece(
-                    chunk, dict.fromkeys(layout.clocks, ""), {}
-                ).series():
+                piece = self._piece(chunk, dict.fromkeys(layout.clocks, ""), {})
+                for series, rows in piece.series():
                     if series.unit and len(rows):
                         yield series, f"line {chunk.lines[rows[0]]}"
             if not layout.has_unit_column:
@@ -220,9 +219,9 @@ def open_tables(
     tables = []
     for _, stack in stacks:
         found = [Table(part, layout, options) for part, layout in stack]
-        tables += (
-            _tables_of(options.sensor, found, names) if options.sensor and found[1:] else found
-        )
+        if options.sensor and len(found) > 1:
+            found = _tables_of(options.sensor, found, names)
+        tables += found
     if not tables:
         raise InputError(_no_readings(sheets[0]))
     return tables, [sheet.place for sheet, stack in stacks if not stack]
@@ -279,7 +278,7 @@ def _stamp_cells(
 
 def _coded(cells: Sequence[Cell]) -> tuple[list[str], Integers]:
     """The distinct units, and each row's index among them. The first is for no unit."""
-    units = {cell: "" if is_missing(cell) else text_of(cell).strip("[]() ") for cell in set(cells)}
+    units = {cell: "" if is_missing(cell) else unbracketed(text_of(cell)) for cell in set(cells)}
     texts = sorted({"", *units.values()})
     index = {text: n for n, text in enumerate(texts)}
     codes = {cell: index[text] for cell, text in units.items()}
