@@ -13,9 +13,8 @@ from mainswatch.models.demand.profile_file import load_profile
 from mainswatch.models.demand.pulses import DAY_S, Meters, Numbers, Pulses
 from mainswatch.models.demand.simulation import Connections, Scenario, draw_blocks
 from mainswatch.models.engine import Network
-from mainswatch.site.calendar import SECOND_NS, Calendar, from_ns
+from mainswatch.site.calendar import SECOND_NS, WEEK_S, Calendar, from_ns
 
-_WEEK_S = 7 * DAY_S
 _A_MONDAY = date(1969, 12, 29)
 _FROM_THAT_MONDAY_S = 3 * DAY_S
 
@@ -65,7 +64,7 @@ class Residents:
         """Each node's mean demand in the step from each time: a row for each time."""
         offsets = [self._calendar.local(from_ns(time_ns)).utcoffset() for time_ns in times_ns]
         local_s = times_ns // SECOND_NS + [offset.seconds if offset else 0 for offset in offsets]
-        weeks, clock_s = np.divmod(local_s + _FROM_THAT_MONDAY_S, _WEEK_S)
+        weeks, clock_s = np.divmod(local_s + _FROM_THAT_MONDAY_S, WEEK_S)
         demands = np.zeros((len(times_ns), self._node_count))
         for week in np.unique(weeks).tolist():
             wanted = clock_s[weeks == week]

@@ -13,6 +13,7 @@ SECOND_NS = 10**9
 MINUTE_NS = 60 * SECOND_NS
 HOUR_NS = 60 * MINUTE_NS
 DAY_NS = 24 * HOUR_NS
+WEEK_S = 7 * DAY_NS // SECOND_NS
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Nanoseconds in 64 bits end in 2262.

@@ -15,7 +15,7 @@ from mainswatch.models.engine import ModelSource, Network, load_network, read_mo
 from mainswatch.models.replay.boundary import Boundary
 from mainswatch.models.replay.layout import Layout, Point, lay_out
 from mainswatch.models.replay.sharing import pattern_totals_lps, unexplained_lps
-from mainswatch.site.calendar import MINUTE_NS, SECOND_NS, Period, from_ns, to_ns
+from mainswatch.site.calendar import MINUTE_NS, SECOND_NS, WEEK_S, Period, from_ns, to_ns
 from mainswatch.site.model import Model
 from mainswatch.site.settings import Site
 from mainswatch.site.units import M3H_PER_LPS
@@ -23,7 +23,6 @@ from mainswatch.store import Store
 
 _DAY = timedelta(days=1)
 _DAY_S = 86400
-_WEEK_S = 7 * _DAY_S
 _QUARTER_NS = 15 * MINUTE_NS
 # A reading this far from a reservoir's head in the model is on another datum.
 _SAME_DATUM_M = 50.0
@@ -54,7 +53,7 @@ class SiteModel:
         local = pd.to_datetime(times_ns, unit="ns", utc=True).tz_convert(self.site.calendar.zone)
         clock_s = local.tz_localize(None).as_unit("s").asi8
         # 1 January 1970 was a Thursday.
-        return (clock_s + 3 * _DAY_S - self.network.start_clock_s) % _WEEK_S
+        return (clock_s + 3 * _DAY_S - self.network.start_clock_s) % WEEK_S
 
     def week_of(self, moment: datetime) -> Period:
         """From the model's time zero at or before `moment` to its next."""

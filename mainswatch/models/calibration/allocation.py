@@ -10,10 +10,10 @@ import numpy as np
 from mainswatch.errors import InputError
 from mainswatch.models.engine import Changes, Editor, ModelSource, Network, graph
 from mainswatch.models.engine.toolkit import Floats, Mask
+from mainswatch.site.calendar import WEEK_S
 
 LARGE_USER_LPS = 0.1
 LOSSES = "losses"
-_WEEK_S = 7 * 86400
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def prepared(
             if supply.week is not None:
                 name = f"measured-{number}"
                 editor.set_pattern(name, _on_model_clock(network, supply.week))
-                editor.set_times(duration_s=max(network.duration_s, _WEEK_S))
+                editor.set_times(duration_s=max(network.duration_s, WEEK_S))
                 demands, means[name] = [d._replace(pattern=name) for d in demands], 1.0
             present = list(_present(network, supply, means))
             demands += [d for d in present if d.mean_lps < 0] + _losses(network, supply, present)
@@ -148,7 +148,7 @@ def _replace_demands(
 def _on_model_clock(network: Network, week: Floats) -> Floats:
     """Means over the model's own pattern steps, from where its patterns begin."""
     step_s = network.pattern_step_s
-    edges_s = np.arange(round(_WEEK_S / step_s) + 1) * step_s
-    edges_s += (network.start_clock_s - network.pattern_start_s) % _WEEK_S
+    edges_s = np.arange(round(WEEK_S / step_s) + 1) * step_s
+    edges_s += (network.start_clock_s - network.pattern_start_s) % WEEK_S
     running = np.concatenate([[0.0], np.cumsum(np.tile(week, 3))])
     return np.diff(np.interp(edges_s / 3600, np.arange(len(running)), running)) * 3600 / step_s

@@ -14,9 +14,7 @@ from mainswatch.models.engine.toolkit import Floats, Mask
 from mainswatch.models.replay.boundary import Boundary
 from mainswatch.models.replay.layout import Layout
 from mainswatch.models.replay.stepping import Replay
-from mainswatch.site.calendar import SECOND_NS
-
-_WEEK_S = 7 * 86400
+from mainswatch.site.calendar import SECOND_NS, WEEK_S
 
 
 class Stretch(NamedTuple):
@@ -66,7 +64,7 @@ class Measurements:
         """The model's time at each of `times_ns`, counting on where it starts a new week."""
         model_s = np.concatenate([s.boundary.model_s[s.compared] for s in self.stretches])
         behind_s = self.times_ns // SECOND_NS - model_s
-        return model_s + _WEEK_S * np.rint((behind_s - behind_s[0]) / _WEEK_S).astype(np.int64)
+        return model_s + WEEK_S * np.rint((behind_s - behind_s[0]) / WEEK_S).astype(np.int64)
 
 
 def _replay(source: ModelSource, layout: Layout, batch: Sequence[Stretch]) -> list[Moment]:
