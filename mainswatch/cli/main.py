@@ -1,5 +1,7 @@
 """Gathers the commands, and turns errors into a sentence and an exit code."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -44,7 +46,8 @@ def _before_any_command(
         os.environ["MAINSWATCH_SITE"] = str(Path(site_file).absolute())
 
 
-def build_app() -> typer.Typer:
+def build_app(wanted: str = "") -> typer.Typer:
+    """With every command; or, to start sooner, with the module that is named after `wanted`."""
     app = typer.Typer(
         cls=CommandsByTopic,
         callback=_before_any_command,
@@ -54,9 +57,22 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    own = [name for name in names if name.strip("_").replace("_", "-") == wanted]
+    for name in own if own and _offers(_module_app(own[0]), wanted) else names:
+        app.add_typer(_module_app(name))
     return app
+
+
+def _module_app(name: str) -> typer.Typer:
+    return import_module(f"{commands.__name__}.{name}").app
+
+
+def _offers(app: typer.Typer, command: str) -> bool:
+    plain = (
+        each.name or getattr(each.callback, "__name__", "") for each in app.registered_commands
+    )
+    return command in (*plain, *(group.name for group in app.registered_groups))
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -64,8 +80,11 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     input_log.handlers, input_log.propagate = [_Notes()], False
+    if arguments is None:
+        atexit.register(gc.freeze)  # or Python sifts all of a large site before it exits
+    first_word = (sys.argv[1:] if arguments is None else arguments)[:1]
     try:
-        build_app()(arguments, prog_name="mainswatch")
+        build_app(*first_word)(arguments, prog_name="mainswatch")
     except MainswatchError as error:
         note(f"Error: {error}")
         sys.exit(error.exit_code)

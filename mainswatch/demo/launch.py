@@ -5,11 +5,12 @@ import secrets
 import signal
 import socket
 import threading
-import tomllib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+
+import tomli
 
 from mainswatch.demo.folder import SITE_FILE, FolderStamp, expect_demos_own, set_up
 from mainswatch.demo.history import write_past
@@ -40,7 +41,7 @@ def run_demo(
     folder: Path, servers: str, listen: Address | None, on_ready: Callable[[Service], None]
 ) -> None:
     """Serve the village until Ctrl-C or SIGTERM."""
-    if "console" not in tomllib.loads(servers):
+    if "console" not in tomli.loads(servers):
         listen = listen or _CONSOLE
         listening_socket(listen).close()  # say so now if it is taken, not after the history
     site, mark = set_up(folder, with_local_servers(servers, listen), datetime.now(UTC))
@@ -77,7 +78,7 @@ def run_publisher(folder: Path) -> None:
 
 def with_local_servers(servers: str, listen: Address | None) -> str:
     """Add a console and an embedded broker on a free port, unless `servers` names its own."""
-    given, tables = tomllib.loads(servers), [servers] if servers else []
+    given, tables = tomli.loads(servers), [servers] if servers else []
     if "console" not in given:
         listen = listen or _CONSOLE
         password = "" if listen.is_loopback else f'password = "{secrets.token_urlsafe(12)}"\n'

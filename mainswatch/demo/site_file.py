@@ -1,7 +1,8 @@
 """The village's site file, which is also an example to copy."""
 
-import tomllib
 from pathlib import Path
+
+import tomli
 
 from mainswatch.demo.residents import customers
 from mainswatch.demo.streets import HILL, RIVERSIDE, VILLAGE, ZONES, village_plan
@@ -134,7 +135,7 @@ def site_text(servers: str) -> str:
         for nodes in _LOGGERS.values()
         for node in nodes
     )
-    data_dir = SERVER_DATA if "influxdb" in tomllib.loads(servers) else OWN_DATA
+    data_dir = SERVER_DATA if "influxdb" in tomli.loads(servers) else OWN_DATA
     zones = {zone: _zone_facts(zone) for zone in ZONES}
     return _SITE.format(
         model_file=MODEL_FILE, data_dir=data_dir, loggers=loggers, servers=servers, **zones

@@ -1,5 +1,6 @@
 """`[alerts]`: who is told of which alarm."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -67,14 +68,14 @@ class Alerts(Section):
     """How long a message that cannot be sent is retried."""
     report: Report = Field(default_factory=Report)
 
-    def check_references(self, zones: list[str], has_mail: bool) -> None:
+    def check_references(self, zones: Collection[str], has_mail: bool) -> None:
         """Refuse routes that name an unknown zone or need a mail server that is not set."""
         for number, route in enumerate(self.routes, 1):
             if route.to and not has_mail:
                 raise SettingError(
                     ("alerts", "routes"), f"route {number} sends mail, which needs a [mail] table."
                 )
-            for zone in set(route.zones).difference(zones):
+            for zone in (name for name in route.zones if name not in zones):
                 raise SettingError(
                     ("alerts", "routes"),
                     f"route {number}: there is no zone '{zone}'.{suggestion(zone, zones)}",

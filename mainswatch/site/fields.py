@@ -2,9 +2,11 @@
 
 import os
 import re
+from collections.abc import Callable
 from datetime import timedelta
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -38,17 +40,36 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            known = cls.model_fields
-            for key in given:
-                if key not in known:
-                    raise SettingError((key,), f"unknown key.{suggestion(key, known)}")
+        if isinstance(given, dict) and not given.keys() <= _keys_of(cls):
+            key = next(key for key in given if key not in _keys_of(cls))
+            raise SettingError((key,), unknown_key(cls, key))
         return given
 
     def over(self, base: "Section") -> Any:
         """`base` with the keys that were written in this section put over it."""
-        written = {key: getattr(self, key) for key in self.model_fields_set}
-        return base.model_copy(update=written) if written else base
+        return base.model_copy(update=self.written()) if self.model_fields_set else base
+
+    def written(self) -> dict[str, Any]:
+        """The keys that the file gives, with their values."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
+
+
+_Table = TypeVar("_Table", bound=Section)
+
+
+def unwritten(section: type[_Table]) -> Callable[[], _Table]:
+    """The default of a table that thousands of sensors or zones leave out: one for them all."""
+    return cache(lambda: section.model_construct())
+
+
+@cache
+def _keys_of(section: type[Section]) -> frozenset[str]:
+    return frozenset(section.model_fields)
+
+
+@lru_cache(maxsize=64)  # a file that a script wrote repeats its mistake in every table
+def unknown_key(section: type[Section], key: str) -> str:
+    return f"unknown key.{suggestion(key, section.model_fields)}"
 
 
 _NOT_IN_IDS = re.compile(r"[/+#\x00-\x1f\x7f-\x9f]")

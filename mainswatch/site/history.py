@@ -1,14 +1,15 @@
 """`earlier`: the values that a zone or a sensor had before a date."""
 
 from datetime import date, datetime
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
-from mainswatch.errors import suggestion
 from mainswatch.site.calendar import END_OF_TIME, EPOCH, Calendar, to_ns
-from mainswatch.site.fields import Id, Section, SettingError
+from mainswatch.site.fields import Id, Section, SettingError, unknown_key
+
+_END_NS = to_ns(END_OF_TIME)
 
 
 class Earlier(Section):
@@ -67,6 +68,10 @@ class Dated(Section):
             self._before  # noqa: B018
         return self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the written keys travel to another process: a large site is mostly defaults."""
+        return _unpickled, (type(self), self.written())
+
     @cached_property
     def _before(self) -> tuple[Earlier, Self]:
         """The latest change, and the table as it was up to then."""
@@ -78,7 +83,7 @@ class Dated(Section):
         known = type(self).model_fields
         for key in (*changed, *latest.without):
             if key not in known:
-                raise SettingError((*place, key), f"unknown key.{suggestion(key, known)}")
+                raise SettingError((*place, key), unknown_key(type(self), key))
             if key in (*self.undated, "earlier"):
                 raise SettingError((*place, key), "cannot change from a date.")
         kept = {key: getattr(self, key) for key in self.model_fields_set - {*latest.without}}
@@ -94,7 +99,7 @@ class Dated(Section):
 
     def versions(self, calendar: Calendar) -> list[tuple[int, Self]]:
         """Oldest first, each with the time up to which it held. The last is this one."""
-        found = [(to_ns(END_OF_TIME), self)]
+        found = [(_END_NS, self)]
         while found[0][1].earlier:
             change, version = found[0][1]._before
             found.insert(0, (change.until_ns(calendar), version))
@@ -104,3 +109,17 @@ class Dated(Section):
         if not self.earlier:
             return self
         return next((each for until, each in self.versions(calendar) if time_ns < until), self)
+
+
+@cache
+def _defaults(section: type[Dated]) -> dict[str, Any]:
+    fields = section.model_fields.items()
+    return {key: field.get_default(call_default_factory=True) for key, field in fields}
+
+
+def _unpickled(section: type[Dated], written: dict[str, Any]) -> Dated:
+    table = section.__new__(section)
+    table.__setstate__(
+        {"__dict__": _defaults(section) | written, "__pydantic_fields_set__": set(written)}
+    )
+    return table

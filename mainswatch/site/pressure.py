@@ -1,6 +1,7 @@
 """`[pressure]`: the rules that pressure is held to."""
 
 import re
+from collections.abc import Collection
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
@@ -134,7 +135,7 @@ class Pressure(Rules):
                 raise SettingError((*key, "maximum"), "must be above the minimum.")
         return self
 
-    def check_references(self, kinds: dict[str, str], zones: list[str]) -> None:
+    def check_references(self, kinds: dict[str, str], zones: Collection[str]) -> None:
         """Refuse overrides that name an unknown sensor or zone."""
         for zone in self.zones:
             if zone not in zones:

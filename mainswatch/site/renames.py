@@ -1,7 +1,8 @@
 """Giving a sensor or a zone another id in the text of a site file."""
 
-import tomllib
 from typing import Literal
+
+import tomli
 
 from mainswatch.site.site_file import toml_key, toml_text
 from mainswatch.site.toml_places import KeyMention, mentions, replaced
@@ -26,7 +27,7 @@ _KEYS = {
 def with_new_id(text: str, what: Renameable, old: str, new: str) -> str:
     """Comments and layout stay as they are."""
     # A sensor and a zone may share an id.
-    records = tomllib.loads(text).get("renamed", [])
+    records = tomli.loads(text).get("renamed", [])
     leads_here = {("renamed", n, "to") for n, record in enumerate(records) if what in record}
     spellings = {
         (mention.start, mention.end): toml_key(new) if mention.is_key else toml_text(new)

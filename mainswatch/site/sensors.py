@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from mainswatch.site import units
-from mainswatch.site.fields import Duration, Positive, SettingError, Timezone
+from mainswatch.site.fields import Duration, Positive, SettingError, Timezone, unwritten
 from mainswatch.site.history import Dated
 from mainswatch.site.mqtt import TopicFilter
 from mainswatch.site.quality import Quality
@@ -27,6 +27,8 @@ _KINDS_OF_KEY = {
     "error_curve": ("flow", "volume"),
     "q2_lps": ("flow", "volume"),
 }
+# Most sensors of a large site have no others, and nothing more to check.
+_PLAIN_KEYS = {"kind", "unit", "column", "element"}
 # In stored units. Nothing in a water network comes near these.
 _LARGEST_POSSIBLE = {"flow": 1e7, "pressure": 1e6, "level": 1e6, "power": 1e8, "speed": 1e7}
 _PLAUSIBLE = {"flow": (-1e5, 1e5), "pressure": (-11.0, 650.0), "level": (-500.0, 6000.0)}
@@ -115,7 +117,7 @@ class Sensor(Dated):
     """Lowest and highest believable value in the stored unit; for a counter, in l/s or kW."""
     rests: bool | None = None
     """Whether it may stand at zero, as a pump does; by default told from its role and past."""
-    quality: Quality = Field(default_factory=Quality)
+    quality: Quality = Field(default_factory=unwritten(Quality))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -124,7 +126,9 @@ class Sensor(Dated):
         except ValueError as error:
             hint = " For milliamperes, set range_4_20ma." if self.unit == "mA" else ""
             raise SettingError("unit", f"{error}{hint}") from None
-        for key in self.model_fields_set & _KINDS_OF_KEY.keys():
+        if (written := self.model_fields_set) <= _PLAIN_KEYS:
+            return self
+        for key in written & _KINDS_OF_KEY.keys():
             if self.kind not in _KINDS_OF_KEY[key]:
                 raise SettingError(key, f"is for {' or '.join(_KINDS_OF_KEY[key])} sensors.")
         for key in ("step", "max_gap", "sends_every"):

@@ -121,8 +121,8 @@ class Site(Section):
         check_sources(self.sources, self.sensors)
         self.detection.check_references(self.zones, ("detection",))
         self.demand.check_references(self.zones)
-        self.pressure.check_references(kinds, list(self.zones))
-        self.alerts.check_references(list(self.zones), self.mail is not None)
+        self.pressure.check_references(kinds, self.zones)
+        self.alerts.check_references(self.zones, self.mail is not None)
         if self.leakage.report_to and self.mail is None:
             raise SettingError(("leakage", "report_to"), "needs a [mail] table.")
         return self
@@ -219,9 +219,8 @@ class Site(Section):
 
     def with_console_at(self, listen: Address) -> "Site":
         """The console's settings are checked again, since its address decides on a password."""
-        written = {key: getattr(self.console, key) for key in self.console.model_fields_set}
         try:
-            console = Console.model_validate({**written, "listen": listen})
+            console = Console.model_validate({**self.console.written(), "listen": listen})
         except ValidationError as error:
             cause = error.errors()[0].get("ctx", {}).get("error", error)
             key = ".".join(("console", *getattr(cause, "key", ())))

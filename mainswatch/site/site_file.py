@@ -4,10 +4,10 @@ import codecs
 import json
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
 
+import tomli
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -15,7 +15,7 @@ from mainswatch.errors import InputError
 from mainswatch.garbage import fewer_collections
 from mainswatch.site.fields import Section, SettingError
 from mainswatch.site.settings import Site
-from mainswatch.site.toml_places import line_of
+from mainswatch.site.toml_places import KeyPath, lines_of
 
 _Section = TypeVar("_Section", bound=Section)
 _MOST_PROBLEMS_SHOWN = 20
@@ -70,7 +70,9 @@ def validated(
     try:
         return section.model_validate(content, context=context)
     except ValidationError as error:
-        problems = [f"{path}: {_describe(p, text)}" for p in error.errors()[:_MOST_PROBLEMS_SHOWN]]
+        shown = error.errors()[:_MOST_PROBLEMS_SHOWN]
+        lines = lines_of(text, [_location(problem) for problem in shown])
+        problems = [f"{path}: {_describe(p, lines.get(_location(p)))}" for p in shown]
         if (more := error.error_count() - len(problems)) > 0:
             problems.append(f"... and {more} more.")
         raise InputError("\n".join(problems)) from None
@@ -92,17 +94,17 @@ def decoded(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
-    return re.sub(r"\r\n?", "\n", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+        return tomli.loads(text)
+    except tomli.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_toml_hint(text, error)}") from None
 
 
-def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+def _toml_hint(text: str, error: tomli.TOMLDecodeError) -> str:
     place = re.search(r"at line (\d+)", str(error))
     if not place:
         return ""
@@ -118,11 +120,14 @@ def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     return ""
 
 
-def _describe(problem: ErrorDetails, text: str) -> str:
-    location = [part for part in problem["loc"] if part != "[key]"]
+def _location(problem: ErrorDetails) -> KeyPath:
     cause = problem.get("ctx", {}).get("error")
-    if isinstance(cause, SettingError):
-        location += cause.key
+    below = cause.key if isinstance(cause, SettingError) else ()
+    return (*(part for part in problem["loc"] if part != "[key]"), *below)
+
+
+def _describe(problem: ErrorDetails, line: int | None) -> str:
+    location, cause = _location(problem), problem.get("ctx", {}).get("error")
     if cause is not None:
         message = str(cause)
     elif problem["type"] in _PLAIN_WORDS:
@@ -134,5 +139,4 @@ def _describe(problem: ErrorDetails, text: str) -> str:
     key = "".join(
         f"[{part + 1}]" if isinstance(part, int) else f".{toml_key(part)}" for part in location
     )
-    line = line_of(text, location)
     return f"{key.lstrip('.')}: {message}{f' (line {line})' if line else ''}"

@@ -15,6 +15,7 @@ from mainswatch.site.fields import (
     SettingError,
     Share,
     expect_sensor,
+    unwritten,
 )
 from mainswatch.site.history import Dated
 from mainswatch.site.night import Night
@@ -69,8 +70,8 @@ class Zone(Dated):
     """The area that it belongs to, such as a town; reports sum an area's zones."""
     target_m3d: NonNegative | None = None
     """Target for its real losses, in m³ a day."""
-    night: Night = Field(default_factory=Night)
-    detection: Detection = Field(default_factory=Detection)
+    night: Night = Field(default_factory=unwritten(Night))
+    detection: Detection = Field(default_factory=unwritten(Detection))
 
     @property
     def boundary_sensors(self) -> list[str]:

@@ -46,18 +46,10 @@ class UnsupportedError(UnavailableError):
 
 class InfluxHttp:
     def __init__(self, settings: InfluxDB) -> None:
-        from influxdb_client import InfluxDBClient
-
         self._settings = settings
         self._headers = _authorization(settings)
-        client = InfluxDBClient(
-            url=settings.url,
-            ssl_ca_cert=settings.ca_file and str(settings.ca_file),
-            connection_pool_maxsize=8,
-        )
-        self._client = client
-        # The client's own connections, with its TLS set-up, but none of its batching or retries.
-        self._pool = client.api_client.rest_client.pool_manager
+        authority = settings.ca_file and str(settings.ca_file)
+        self._pool = urllib3.PoolManager(maxsize=8, cert_reqs="CERT_REQUIRED", ca_certs=authority)
         self.version = "unknown version"
         self._takes_several = True
 
@@ -109,7 +101,6 @@ class InfluxHttp:
 
     def close(self) -> None:
         self._pool.clear()
-        self._client.close()
 
     def _post(
         self, path: str, parameters: dict[str, str], body: bytes, content_type: str

@@ -42,6 +42,7 @@ SHARED_KEYS = (
     *("quality", "night", "detection", "pressure", "demand"),
 )
 _KEYS_OF_SENSORS = ("inflows", "outflows", "large_users", "loggers")
+_SCALARS = (str, int, float)
 _END_NS = to_ns(END_OF_TIME)
 
 _Versions = list[tuple[int, dict[str, Any]]]
@@ -130,12 +131,12 @@ def _seen(store: Store) -> dict[_Key, str]:
 
 def _compare(site: Site, store: Store) -> tuple[list[Edit], list[tuple[ChangeScope, str, str]]]:
     seen = _seen(store)
-    described: dict[_Key, _Versions] = {key: [] for key in seen if key[0] == "zone"}
-    described |= _described(site)
-    texts = {key: json.dumps(versions) for key, versions in described.items()}
+    texts: dict[_Key, str] = {key: "[]" for key in seen if key[0] == "zone"}
+    texts |= ((key, json.dumps(versions)) for key, versions in _described(site))
     changed = [(*key, text) for key, text in texts.items() if text != seen.get(key)]
     if not seen or (changed and _is_kept_elsewhere(site, store)):
         return [], changed
+    present = {old: new for new, former in site.former_ids.items() for old in former}
     sensors = [subject for scope, subject, _ in changed if scope == "sensor"]
     extents = store.series.extents(sensors) if sensors else {}
     edits = []
@@ -145,16 +146,15 @@ def _compare(site: Site, store: Store) -> tuple[list[Edit], list[tuple[ChangeSco
         if (scope, subject) not in seen and scope == "site":
             continue  # a key that is new to this release
         last_ns = extents[subject].last_ns if scope == "sensor" else 0
-        old, new = (_by_new_ids(site, each) for each in (seen.get((scope, subject), "[]"), text))
+        old, new = (_by_new_ids(present, t) for t in (seen.get((scope, subject), "[]"), text))
         if edit := _edit(scope, subject, old, new, last_ns):
             edits.append(edit)
     return edits, changed
 
 
-def _by_new_ids(site: Site, text: str) -> _Versions:
+def _by_new_ids(present: dict[str, str], text: str) -> _Versions:
     """A zone whose sensor has only been renamed is the same zone."""
     versions = json.loads(text)
-    present = {old: new for new, former in site.former_ids.items() for old in former}
     for _, values in versions:
         for key in values.keys() & _KEYS_OF_SENSORS:
             values[key] = [present.get(name, name) for name in values[key]]
@@ -225,13 +225,16 @@ def _values(section: Section) -> dict[str, Any]:
     values = _plain(section)
     values.pop("earlier", None)
     if isinstance(section, Sensor):
-        values = {key: value for key, value in values.items() if key not in section.addressing}
+        for key in values.keys() & section.addressing:
+            del values[key]
         values["scaling"] = [*section.conversion, section.lift_m]
     return values
 
 
 def _plain(value: Any) -> Any:
     """As JSON. Only what was written counts, so that a release with new keys changes nothing."""
+    if value is None or isinstance(value, _SCALARS):
+        return value
     if isinstance(value, Section):
         return {key: _plain(getattr(value, key)) for key in sorted(value.model_fields_set)}
     if isinstance(value, dict):
@@ -240,6 +243,4 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, Path):
         return value.name  # the folder may be moved
-    if value is None or isinstance(value, str | int | float):
-        return value
     return value.isoformat() if isinstance(value, date) else str(value)

@@ -1,11 +1,12 @@
 """The columns of a register of sensors or zones: a key of the site file each, as a cell."""
 
 import re
-import tomllib
 from collections.abc import Collection, Iterator
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import tomli
 
 from mainswatch.ingest.files.cells import folded
 from mainswatch.ingest.files.words import kinds_said
@@ -72,8 +73,8 @@ def value_in(record: Record, key: str, kind: Any, ids: Collection[str]) -> Any:
             record.refuse(key, f"write '{text}' as in the site file, in square brackets.")
         return items
     try:
-        return tomllib.loads(f"list = {text}")["list"]
-    except tomllib.TOMLDecodeError:
+        return tomli.loads(f"list = {text}")["list"]
+    except tomli.TOMLDecodeError:
         return record.refuse(key, f"'{text}' is not a list as the site file would have it.")
 
 

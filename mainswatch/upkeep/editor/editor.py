@@ -3,12 +3,13 @@
 import copy
 import logging
 import re
-import tomllib
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import tomli
 
 from mainswatch.errors import InputError, UnavailableError
 from mainswatch.language.texts import tr
@@ -61,7 +62,7 @@ class SiteEditor:
                 raise InputError(
                     tr("The site file has a mistake, which must first be mended in the file.")
                 ) from None
-            self._last = Written(text, tomllib.loads(text), site)
+            self._last = Written(text, tomli.loads(text), site)
         return self._last
 
     def check(self, old: Written, values: KeyValues, *, is_trusted: bool = False) -> CheckedEdit:
@@ -178,7 +179,7 @@ def _text_with(old: str, values: KeyValues, content: dict[str, Any]) -> str:
         with suppress(TOMLKitError, ValueError, LookupError):
             plain = with_values(old, values, all_inline=all_inline)
             for text in (with_remarks_in_place(old, plain), plain):
-                if _without_empty(tomllib.loads(text)) == _without_empty(content):
+                if _without_empty(tomli.loads(text)) == _without_empty(content):
                     return text
     raise InputError(tr("The site file is laid out so that this can be changed only by hand."))
 

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-import tomllib
 from collections.abc import Mapping
 from typing import Any
+
+import tomli
 
 from mainswatch.errors import InputError
 from mainswatch.language.texts import tr
@@ -72,7 +73,7 @@ def digest_of(value: Any) -> str:
 
 
 def _parsed(text: str | None) -> Any:
-    return None if text is None else tomllib.loads(f"value = {text}")["value"]
+    return None if text is None else tomli.loads(f"value = {text}")["value"]
 
 
 def _described(value: Any, place: KeyPath = ()) -> _Described:
