@@ -121,5 +121,6 @@ def _unpickled(section: type[Dated], written: dict[str, Any]) -> Dated:
     table = section.__new__(section)
     table.__setstate__(
         {"__dict__": _defaults(section) | written, "__pydantic_fields_set__": set(written)}
+        | {"__pydantic_extra__": None, "__pydantic_private__": None}
     )
     return table
