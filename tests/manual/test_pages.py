@@ -14,7 +14,7 @@ from scripts.write_reference import pages
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page, language):
@@ -31,9 +31,16 @@ def test_the_generated_pages_are_current():
     assert not stale, "run 'make reference'"
 
 
-def test_the_readme_leads_to_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+def test_the_readme_leads_to_the_front_page_and_that_to_every_other():
+    assert "](docs/README.md)" in PAGES[0].read_text()
+    front = (ROOT / "docs/README.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"]({page.name})" not in front] == ["README.md"]
+
+
+@each_page
+def test_no_two_headings_share_an_anchor(page):
+    headings = re.findall(r"^##+ .*", page.read_text(), re.M)
+    assert len(headings) == len({heading.lstrip("#") for heading in headings})
 
 
 @each_page
