@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 install: $(VENV)/.installed
 
 demo: $(VENV)/.installed
-	$(INSTALL) --editable '.[model]'
+	CFLAGS='-O2 -fsigned-char' $(INSTALL) --editable '.[model]'
 	$(BIN)/mainswatch demo --folder mainswatch-demo
 
 test:

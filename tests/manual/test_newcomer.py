@@ -92,3 +92,7 @@ def test_it_installs_from_a_git_url(tmp_path):
         tmp_path,
         environment,
     )
+    advice = shell("mainswatch isolate P1 2>&1 || true", tmp_path, environment)
+    command = advice.partition("Run: uv ")[2].strip()
+    planned = shell(f"{' '.join(UV)} {command} --dry-run 2>&1", tmp_path, environment)
+    assert "+ shapely" in planned and "mainswatch" not in planned.partition("Would")[2]

@@ -53,4 +53,4 @@ def test_a_url_from_an_unset_variable_stops_only_its_source(tmp_path, cli, monke
 def test_a_missing_extra_is_named_with_its_command(tmp_path, cli, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda module: None)
     source_site(tmp_path, SQL + QUERY)
-    assert "pip install '.[scada]'" in cli("check").err
+    assert '"mainswatch[scada]"' in cli("check").err

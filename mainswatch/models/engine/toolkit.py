@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mainswatch.errors import InputError, MainswatchError
+from mainswatch.extras import install_command
 from mainswatch.models.engine import codes
 from mainswatch.models.engine.library import create_project, library_path, load_library
 from mainswatch.models.engine.source import ModelSource
@@ -42,9 +43,10 @@ class Project:
         if (path := library_path()) is None:
             raise EngineError(
                 "The model needs the EPANET engine, which is not installed: it comes ready-made "
-                "only for some machines, and not for a Raspberry Pi. Install a C compiler (on "
-                "Debian, 'apt install build-essential python3-dev'), and in Mainswatch's folder "
-                "run: pip install '.[model]'. Flows, leaks and sensors are watched without it."
+                "only for some machines, and not for a Raspberry Pi. Flows, leaks and sensors are "
+                "watched without it. Install a C compiler (on Debian, 'apt install "
+                "build-essential python3-dev'), and with CFLAGS='-O2 -fsigned-char' run: "
+                + install_command("mainswatch[model]")
             )
         self.source = source
         self._counts: dict[int, int] = {}

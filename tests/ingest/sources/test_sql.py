@@ -313,7 +313,7 @@ def test_check_shows_a_sample_and_stores_nothing(tmp_path, add, cli):
     [
         (source(url="sqlite:///none.db"), "none.db cannot be reached"),
         (source(url="oracel://reader@127.0.0.1/x"), "names 'oracel'"),
-        (source(url="mysql+pymysql:///x"), "pip install pymysql"),
+        (source(url="mysql+pymysql:///x"), '"pymysql"'),
         (source(LONG.replace(" AS time", "")), "With AS, name them time, tag and value"),
         (source(LONG.replace("history", "histroy")), "no such table: histroy"),
         (source("WITH x AS (SELECT :since) DELETE FROM history"), "readonly"),

@@ -44,4 +44,4 @@ def test_flows_are_watched_and_the_model_says_what_it_needs(tmp_path, cli, monke
             entry.error for entry in Ledger(store.state).entries().values() if entry.error
         ] == []
     outcome = cli("check", "--format", "csv")
-    assert (outcome.code, "pip install '.[model]'" in outcome.out) == (1, True)
+    assert (outcome.code, '"mainswatch[model]"' in outcome.out) == (1, True)

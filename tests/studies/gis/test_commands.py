@@ -90,4 +90,4 @@ def test_a_missing_extra_is_named_with_its_command(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyogrio", None)
     for words in (["isolate", "P1"], ["model", "export", "--out=x.gpkg"], ["valves", "list"]):
         outcome = cli(*words)
-        assert (outcome.code, "pip install '.[gis]'" in outcome.err) == (1, True)
+        assert (outcome.code, '"mainswatch[gis]"' in outcome.err) == (1, True)

@@ -13,6 +13,7 @@ import sqlalchemy
 from sqlalchemy.exc import DBAPIError, NoSuchModuleError, SQLAlchemyError
 
 from mainswatch.errors import InputError, MainswatchError, UnavailableError
+from mainswatch.extras import install_command
 from mainswatch.ingest.sources.outlet import plain
 from mainswatch.site.settings import Site
 
@@ -58,7 +59,7 @@ class Historian:
             raise InputError(f"Its url names '{kind}', which SQLAlchemy does not know.") from None
         except ImportError as error:
             package = _PACKAGES.get(error.name or "", error.name)
-            remedy = f"Run: pip install {package}" if package else plain(settings, str(error))
+            remedy = f"Run: {install_command(package)}" if package else plain(settings, str(error))
             raise MainswatchError(f"Its database driver is missing. {remedy}") from None
         except (SQLAlchemyError, ValueError, TypeError):
             raise InputError('Its url must look like "postgresql://reader@db/scada".') from None
