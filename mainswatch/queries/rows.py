@@ -11,20 +11,26 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def plain(value: Any, zone: tzinfo = UTC) -> Any:
-    """A value as JSON holds it: times local with their offset, and NaN as null."""
+    """A value as JSON holds it: times local with their offset, and NaN as null.
+
+    Only what a sensor measured is timed more finely than to the second.
+    """
     if isinstance(value, float):
         # Twelve digits drop the dust of unit conversion and nothing that was measured.
         return float(f"{value:.12g}") if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, datetime):
-        return value.astimezone(zone).isoformat()
+        return value.astimezone(zone).isoformat(timespec="seconds")
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, timedelta):
         return value.total_seconds()
     if isinstance(value, Mapping):
-        return {str(key): plain(item, zone) for key, item in value.items()}
+        row = {str(key): plain(item, zone) for key, item in value.items()}
+        if ("value" in row or "sensor" in row) and isinstance(value.get("time"), datetime):
+            row["time"] = value["time"].astimezone(zone).isoformat()
+        return row
     if isinstance(value, list | tuple):
         return [plain(item, zone) for item in value]
     if hasattr(value, "tolist"):
@@ -68,7 +74,8 @@ def write_csv(
         if keys is None:
             keys = list(row)
             writer.writerow(map(spreadsheet_cell, keys))
-        writer.writerow(spreadsheet_cell(plain(row.get(key), zone)) for key in keys)
+        cells = plain(row, zone)
+        writer.writerow(spreadsheet_cell(cells.get(key)) for key in keys)
     if keys is None and columns:
         writer.writerow(columns)
 
