@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
 from mainswatch.alerts.life import Episode, merge_alarms, update_alarms
-from mainswatch.jobs.leaks.accounted import explaining_leak
+from mainswatch.jobs.leaks.accounted import BY_INFLOW, IS_ALONE, explaining_leak
 from mainswatch.jobs.locate.job import store_candidates
 from mainswatch.models.engine import graph
 from mainswatch.models.leak_account.book import Book, Cause
+from mainswatch.models.leak_account.fit import NEW_LEAK_SHARE
 from mainswatch.models.leak_account.places import NEAR_M
 from mainswatch.models.leak_account.task import Area
 from mainswatch.queries.leaks.account import OWN_EVENT, leak_of
@@ -79,6 +80,8 @@ class _Publisher:
     account: ZoneAccount
     areas: dict[int, Area]
     period: Period
+    scales: dict[int, float] = field(default_factory=dict)
+    """By a leak's number, its alarm's size over the book's."""
 
     def publish(self, is_behind: bool) -> None:
         site, store, book, now = self.model.site, self.store, self.account.book, self.period.end
@@ -137,7 +140,9 @@ class _Publisher:
                 return self._is_near(alarm, area, NEAR_M)
             size_lps = leak.size(self.model.site.calendar.date_of(raised).toordinal() - 1)
             is_alike = 1 / _SAME_SIZE < (alarm.size_lps or 0) / max(size_lps, 1e-9) < _SAME_SIZE
-            is_timely = is_gradual or abs(alarm.began - began) <= _SAME_ONSET
+            is_at_once = abs(alarm.began - began) <= _SAME_ONSET
+            is_alike |= is_at_once and self._is_alone(leak) and self._is_plain_in_inflow(alarm)
+            is_timely = is_gradual or is_at_once
             return (
                 is_alike and is_timely and began <= alarm.raised + _DAY and alarm.raised <= raised
             )
@@ -146,6 +151,25 @@ class _Publisher:
         stored = Alarms(self.store.state).during(Period(began, end), LOSS_KINDS, self.zone)
         twins = [alarm for alarm in stored if alarm.event not in taken and is_twin(alarm)]
         return min(twins, key=lambda a: (not leak_of(a), abs(a.began - began)), default=None)
+
+    def _is_alone(self, leak: Cause) -> bool:
+        """No other leak that has been reported has begun or ended while it ran."""
+        first, last = leak.absent_until or 0, leak.ended or self.account.book.last_day or 0
+        others = [c for c in self.account.book.causes if c is not leak and c.reported is not None]
+        changes = (day for other in others for day in (other.absent_until, other.ended))
+        return not any(day and first <= day <= last for day in changes)
+
+    def _is_plain_in_inflow(self, alarm: Alarm) -> bool:
+        """A lasting step that is larger than the fit expects, so that the fit sizes it too low."""
+        is_step = not (alarm.details.get("is_gradual") or alarm.details.get("is_short"))
+        return is_step and (alarm.size_lps or 0) >= NEW_LEAK_SHARE * self.account.book.inflow_lps
+
+    def _inflows_size(self, alarm: Alarm | None, leak: Cause) -> float | None:
+        """What the meter made of it while it was alone, if that is the better figure."""
+        if alarm and leak_of(alarm):
+            return alarm.details.get(BY_INFLOW)
+        is_better = alarm and self._is_alone(leak) and self._is_plain_in_inflow(alarm)
+        return alarm.size_lps if alarm and is_better else None
 
     def _is_near(self, alarm: Alarm, area: Area, most_m: float) -> bool:
         network = self.model.network
@@ -158,13 +182,17 @@ class _Publisher:
         site, network, book = self.model.site, self.model.network, self.account.book
         area, raised = self.areas[leak.number], datetime.fromisoformat(told.raised)
         links = list(dict.fromkeys([network.link(told.pipe), *area.pipes]))
-        size_lps = leak.latest_size(book.last_day or 0)
-        loss_m3d, price = size_lps * M3D_PER_LPS, site.water_cost_m3(self.zone)
         ended = None if leak.ended is None else self._midnight(leak.ended)
         stored = Alarms(self.store.state).during(
             Period(raised, END_OF_TIME), [told.kind], self.zone
         )
         alarm = next((alarm for alarm in stored if alarm.event == told.event), None)
+        size_lps = fitted_lps = leak.latest_size(book.last_day or 0)
+        is_alone = self._is_alone(leak)
+        if by_inflow := self._inflows_size(alarm, leak):
+            size_lps = by_inflow if is_alone else max(by_inflow, fitted_lps)
+            self.scales[leak.number] = size_lps / fitted_lps if fitted_lps else 1.0
+        loss_m3d, price = size_lps * M3D_PER_LPS, site.water_cost_m3(self.zone)
         is_gradual = self._is_gradual(leak)
         if alarm and not told.event.startswith(OWN_EVENT):
             # Inflow saw it begin, hour by hour.
@@ -180,6 +208,8 @@ class _Publisher:
             size_lps=size_lps,
             details={
                 "account": told.event,
+                BY_INFLOW: by_inflow,
+                IS_ALONE: is_alone,
                 "share_of_inflow": round(size_lps / book.inflow_lps, 4),
                 "is_gradual": is_gradual,
                 "ended": ended,
@@ -206,7 +236,8 @@ class _Publisher:
             about["pipe"] = told.pipe if told else names[area.pipes[0]]
             first = book.first_day if leak.absent_until is None else leak.absent_until + 1
             for day in range(first or last, min(leak.ended or last, last) + 1):
-                sized = {"size_lps": leak.steady_size(day, last), "confidence": area.confidence}
+                size_lps = leak.steady_size(day, last) * self.scales.get(leak.number, 1.0)
+                sized = {"size_lps": size_lps, "confidence": area.confidence}
                 yield {"time": self._midnight(day), **about, **sized}
         if book.older_lps is not None:
             for day in range(max(since, book.first_day or 0), last + 1):

@@ -13,6 +13,10 @@ from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.alarms import Alarm, Alarms
 
+# Facts of an alarm that the account has taken over: its size by the inflow, where that is the
+# better figure, and whether no other leak has come or gone since, so that it can be kept current.
+BY_INFLOW, IS_ALONE = "inflow_size_lps", "is_alone"
+_SIZED = ("share_of_inflow", "loss_m3d", "cost_per_day")
 _EXPLAINED_SHARE = 0.6
 # The account weighs a sudden change on the day after.
 _LAG = timedelta(days=2)
@@ -21,7 +25,7 @@ _LAG = timedelta(days=2)
 def unaccounted(site: Site, store: Store, episodes: Iterable[Episode]) -> Iterator[Episode]:
     """Among overlapping leaks only the account knows which has grown or ended, so it has the say.
 
-    Inflow can still make such an alarm more urgent.
+    Inflow can still make such an alarm more urgent, and sizes a large leak that is alone.
     """
     for episode in episodes:
         if site.model is None or episode.kind not in LOSS_KINDS:
@@ -32,12 +36,20 @@ def unaccounted(site: Site, store: Store, episodes: Iterable[Episode]) -> Iterat
         if alarm := next((alarm for alarm in stored if alarm.event == episode.event), None):
             if not leak_of(alarm):
                 yield episode
+            elif _is_sized_by(episode, alarm):
+                sized = {key: episode.details.get(key) for key in _SIZED}
+                yield replace(episode, details={**sized, BY_INFLOW: episode.size_lps})
             elif LEVELS[episode.severity or "info"] > LEVELS[alarm.severity] and not alarm.cleared:
                 yield replace(episode, cleared=None, size_lps=None, details={})
         else:
             rise = (episode.began, episode.raised, episode.size_lps or 0.0)
             if not explaining_leak(site, store, episode.subject, *rise):
                 yield episode
+
+
+def _is_sized_by(episode: Episode, alarm: Alarm) -> bool:
+    is_running = not (alarm.cleared or episode.cleared)
+    return is_running and bool(alarm.details.get(BY_INFLOW) and alarm.details.get(IS_ALONE))
 
 
 def explaining_leak(

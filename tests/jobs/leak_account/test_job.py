@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 from mainswatch.jobs import backfill
+from mainswatch.jobs.leak_account import job
 from mainswatch.jobs.leak_account.job import keep_leak_accounts
 from mainswatch.models.engine import Changes, ModelSource, graph, load_network
+from mainswatch.models.leak_account.task import advance_book
 from mainswatch.queries.report.standing import LOSS_KINDS
 from mainswatch.site.calendar import HOUR_NS, to_ns
 from mainswatch.store import open_store
@@ -77,6 +79,23 @@ def test_an_alarm_that_it_took_over_stays_in_the_account_when_results_are_redone
     (row,) = [row for row in cli("leaks", "--format", "json").json if row["state"] == "running"]
     assert (row["zone"], row["alarm"]) == ("renamed", leak.id)
     assert row["size_lps"] == pytest.approx(leak.size_lps, rel=0.05)
+
+
+def test_a_large_leak_alone_is_one_alarm_of_the_size_that_the_meter_gives(
+    tmp_path, cli, monkeypatch
+):
+    # As where the pipes are wide for their flows, so that pressure says little of a leak's size.
+    def timid(*task):
+        book, areas = advance_book(*task)
+        for leak in book.causes:
+            leak.sizes = {number: size / 3 for number, size in leak.sizes.items()}
+        return book, areas
+
+    monkeypatch.setattr(job, "advance_book", timid)
+    (leak,) = backfilled(tmp_path, overlapping(), 14)
+    (row,) = [row for row in cli("leaks", "--format", "json").json if row["state"] == "running"]
+    assert leak.details["account"]
+    assert row["size_lps"] == pytest.approx(leak.size_lps) == pytest.approx(1.0, rel=0.15)
 
 
 def test_a_live_run_sees_only_the_past_and_finds_what_a_backfill_does(tmp_path):
