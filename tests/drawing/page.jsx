@@ -38,7 +38,9 @@ function Panel({ panel, ...shared }) {
 /** Each series of a chart with its colour, its axis, and how many pixels have that colour. */
 function seriesOf({ plot, frames }) {
   const { left, top, width, height } = plot.bbox;
-  const pixels = plot.ctx.getImageData(left, top, width, height).data;
+  // A newest reading of 0 sits on the plot's corner, and is drawn mostly outside it.
+  const rim = 4;
+  const pixels = plot.ctx.getImageData(left - rim, top - rim, width + 2 * rim, height + 2 * rim).data;
   const fields = frames.flatMap((frame) => frame.fields.filter((f) => f.type === "number"));
   return plot.series.slice(1).map((series, index) => {
     const colour = series.stroke(plot, index + 1);

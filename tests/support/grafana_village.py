@@ -22,7 +22,6 @@ from mainswatch.site.calendar import Period
 from mainswatch.site.site_file import parse_site, toml_text
 from mainswatch.store import open_store
 from mainswatch.store.alarms import Alarms
-from mainswatch.store.tables.ingest import INGEST
 from mainswatch.store.tables.status import SOURCE_STATE
 from mainswatch.upkeep.repairs import RepairEntry, add_repair
 from tests.support.mqtt import ingesting
@@ -105,10 +104,6 @@ def village_in(folder, influx_url, names):
             run_cycle(site, store, lane, NOW)
         with ingesting(site):
             wait_until(lambda: _write_sources(site, store), what="a source that is down")
-        # A single beat by the real clock is not always drawn, so the village's day gets an hour.
-        beat = store.series.latest(INGEST)[0]
-        minutes = (NOW - timedelta(minutes=n) for n in range(60))
-        store.series.write(INGEST, [beat | {"time": time} for time in minutes])
         export(site, folder / "grafana")
         yield SimpleNamespace(
             site=site, store=store, folder=folder / "grafana", ingested=datetime.now(UTC)

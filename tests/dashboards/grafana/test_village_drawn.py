@@ -14,10 +14,11 @@ from mainswatch.site.calendar import Period
 from mainswatch.site.fields import Address
 from mainswatch.site.site_file import parse_site
 from mainswatch.store import open_store
+from mainswatch.store.tables.ingest import INGEST
 from tests.drawing.easel import BUNDLE, open_easel
 from tests.support.grafana import BOARDS, Grafana
 from tests.support.grafana_village import CONSOLE, DAY, HILL, NOW, VILLAGE
-from tests.support.sites import regular, write_site
+from tests.support.sites import local, regular, write_site
 
 TWO_LIMITS = {"$logger: deviation"}
 
@@ -124,6 +125,16 @@ def test_a_logger_that_reports_rarely_is_seen(tmp_path, influx_settings, easel):
     drawn = easel.draw(Grafana(tmp_path / "grafana", NOW).open("zone"), only=["Pressure"])
     (line,) = drawn["Pressure"]["series"]
     assert line["ink"], "its one reading of the week"
+
+
+def test_a_first_heartbeat_is_seen_in_the_corner_of_its_chart(tmp_path, influx_settings, easel):
+    site, now = write_site(tmp_path, influx_settings), local("2027-01-21T00:03:31")
+    with open_store(site) as store:
+        beat = {"time": now - timedelta(seconds=1), "instance": "main", "lag_s": 0.0}
+        store.series.write(INGEST, [beat])
+    export(site, tmp_path / "grafana")
+    drawn = easel.draw(Grafana(tmp_path / "grafana", now).open("system"), only=["Lag"])
+    assert faults_of(drawn) == {}
 
 
 def test_czech_in_other_units(village, tmp_path, easel, grafana, console):
