@@ -139,6 +139,7 @@ def _templates(site: Site) -> Environment:
         full_message=lambda alarm: full_message(site, alarm),
         money=lambda value: wording.money(value, site.economics.currency),
         clock=lambda moment: _clock(site, moment),
+        on_day=lambda moment: _clock(site, moment, ("day", "date")),
         local=site.calendar.local,
         span=_span,
         own_words=in_own_words,
@@ -147,12 +148,10 @@ def _templates(site: Site) -> Environment:
     return add_language(jinja)
 
 
-def _clock(site: Site, moment: datetime) -> str:
+def _clock(site: Site, moment: datetime, styles: tuple[str, str] = ("clock", "year_clock")) -> str:
     """With the year, unless it is this one."""
     local = site.calendar.local(moment)
-    if local.year == site.calendar.local(datetime.now(UTC)).year:
-        return wording.clock(moment, site.calendar)
-    return dated(local, "year_clock")
+    return dated(local, styles[local.year != site.calendar.local(datetime.now(UTC)).year])
 
 
 def _span(length: timedelta) -> str:

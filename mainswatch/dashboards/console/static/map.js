@@ -34,7 +34,7 @@
 
   const screenX = (x) => (x - view.x) * view.scale + view.width / 2;
   const screenY = (y) => (view.y - y) * view.scale + view.height / 2;
-  const scaleFor = (across, down) => Math.min((view.width - 5 * scene.rem) / (across || 1), (view.height - 4 * scene.rem) / (down || 1));
+  const scaleFor = (across, down) => Math.min((view.width - 5 * scene.rem) / (across || 1), (view.height - 7 * scene.rem) / (down || 1));
   const wholeScale = () => scaleFor(network.width, network.height);
   const plan = canvas.dataset.plan && JSON.parse(canvas.dataset.plan);
   for (const key of plan ? ["work", "dry"] : []) plan[key] = plan[key].map(([n, from, to]) => partOf(network.links[n], from, to));
