@@ -66,7 +66,7 @@ def _in_style(style: str) -> Callable[[Any, _Telling], str]:
 
 # Each takes a fact in stored units. One that returns nothing makes its sentence unfit.
 FORMATS: dict[str, Callable[[Any, _Telling], str]] = {
-    **{style: _in_style(style) for style in ("day", "clock", "time", "iso", "weekday")},
+    **{style: _in_style(style) for style in ("day", "clock", "time", "weekday")},
     "onset": _onset,
     "length": lambda seconds, _: wording.length_of_time(seconds * 10**9),
     "flow": lambda flow_lps, _: amount(flow_lps, "lps"),

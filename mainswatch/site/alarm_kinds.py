@@ -119,8 +119,8 @@ KINDS = {
         "Look for a burst, a stopped pump, a shut valve or an empty tank.",
         [["Pressure at {subject:place} keeps falling below the minimum of {limit_m:pressure}: "
           "{episodes} times since {began:time}, last on {latest:clock}; lowest {worst:pressure}.",
-          "Pressure at {subject:place} fell below the minimum of {limit_m:pressure} at "
-          "{began:iso}; lowest {worst:pressure}."],
+          "Pressure at {subject:place} fell below the minimum of {limit_m:pressure} on "
+          "{began:time}; lowest {worst:pressure}."],
          When("worst=0.0", "A reading of 0 may be a vacuum, an empty main or a dead logger.")],
         (*_LOSS, "sensor_fault", "pressure_low"), _BREACH,
         Quietener("pressure.points.{subject}.{minimum}", "beyond", 10)),
@@ -129,8 +129,8 @@ KINDS = {
         "Check the pressure-reducing valve or booster that feeds it.",
         [["Pressure at {subject:place} keeps rising above the maximum of {limit_m:pressure}: "
           "{episodes} times since {began:time}, last on {latest:clock}; highest {worst:pressure}.",
-          "Pressure at {subject:place} rose above the maximum of {limit_m:pressure} at "
-          "{began:iso}; highest {worst:pressure}."]],
+          "Pressure at {subject:place} rose above the maximum of {limit_m:pressure} on "
+          "{began:time}; highest {worst:pressure}."]],
         ("sensor_fault", "pressure_high"), _BREACH,
         Quietener("pressure.points.{subject}.maximum", "beyond", 20)),
     "model_deviation": AlarmKind(
@@ -138,10 +138,10 @@ KINDS = {
         "One logger alone: check it. Several: look for a moved valve or a leak.",
         [["Pressure in {subject} keeps leaving the model: {episodes} times since {began:time}, by "
           "up to {largest_m:head}. The model lacks something that recurs; calibrate it.",
-          "Since {began:iso}, {subject} has read {deviation_m:offset} than the model leads one to "
-          "expect, and {sensors:others} moved with it.",
-          "Since {began:iso}, {subject} has read {deviation_m:offset} than the model leads one to "
-          "expect."],
+          "Since {began:time}, {subject} has read {deviation_m:offset} than the model leads one "
+          "to expect, and {sensors:others} moved with it.",
+          "Since {began:time}, {subject} has read {deviation_m:offset} than the model leads one "
+          "to expect."],
          [When("cause=drift", "No other logger in the zone has moved and the gap does not follow "
                "the flow, so the logger is probably drifting. Check it against a gauge."),
           When("cause=network", "This points to a change in the network: a valve, a pump, a new "
@@ -167,7 +167,7 @@ KINDS = {
     "turbine_stopped": AlarmKind(
         "turbine", "critical", "Turbine", "It stands while water is on offer.",
         "Check that the bypass carries the supply; then the unit.",
-        ["Turbine {subject} stopped at {began:iso} while water was on offer."],
+        ["Turbine {subject} stopped on {began:time} while water was on offer."],
         quietener=Quietener("turbines.{subject}.stop_delay", LASTED, 12)),
     "turbine_efficiency": AlarmKind(
         "turbine", "warning", "Turbine", "For days it has made less than expected.",
@@ -179,12 +179,12 @@ KINDS = {
     "turbine_overspeed": AlarmKind(
         "turbine", "critical", "Turbine", "It runs above its speed limit.",
         "Look for a lost load, and close it down.",
-        ["Turbine {subject} ran over its limit of {limit_rpm:.0f} rpm at {began:iso}, by up to "
+        ["Turbine {subject} ran over its limit of {limit_rpm:.0f} rpm on {began:time}, by up to "
          "{worst:from_par}. It may have lost its load."],
         quietener=Quietener("turbines.{subject}.overspeed_delay", LASTED, 0.25)),
     "turbine_low_pressure": AlarmKind(
         "turbine", "critical", "Turbine", "Pressure after it is too low.", "Open the bypass.",
-        ["Pressure after turbine {subject} fell below {limit_m:pressure} at {began:iso}, by up to "
+        ["Pressure after turbine {subject} fell below {limit_m:pressure} on {began:time}, by up to "
          "{worst:shortfall}. Supply comes first: check the bypass."], ("burst",)),
     "sensor_silent": AlarmKind(
         "sensor", "warning", "Silent sensor", "No reading for well over its own rhythm.",

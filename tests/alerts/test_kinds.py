@@ -29,7 +29,7 @@ def test_a_sentence_is_made_from_the_facts_as_the_site_now_is(tmp_path):
     assert (alarm.severity, alarm.sentence) == ("critical", "")
     moved = write_site(tmp_path, TWO_ZONES + '[pressure]\nunit = "bar"', "Europe/London")
     assert message_of(moved, alarm) == (
-        "Pressure at a in upper fell below the minimum of 1.47 bar at 2026-03-02 02:00; lowest "
+        "Pressure at a in upper fell below the minimum of 1.47 bar on 2 Mar 2026, 02:00; lowest "
         "0 bar. A reading of 0 may be a vacuum, an empty main or a dead logger."
     )
     assert message_of(moved, replace(alarm, sentence="As released.")) == "As released."

@@ -14,6 +14,8 @@ Tone = Literal["critical", "warning", "unknown", "ok"]
 class Line(NamedTuple):
     subject: str
     text: str
+    stands_alone: bool = False
+    """The text names its subject, as an alarm's message does, and so gets no label."""
 
 
 @dataclass(frozen=True)

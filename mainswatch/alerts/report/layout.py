@@ -1,6 +1,7 @@
 """A report as plain text, as a mail, and as one HTML file."""
 
 import base64
+import re
 import textwrap
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -74,6 +75,7 @@ def _html(report: MorningReport, source_of: Callable[[bytes], str]) -> str:
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     add_language(jinja)
+    jinja.filters["around_subject"] = _around_subject
     template = jinja.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
     day = day_name(report.day, in_full=True)
     return template.render(
@@ -86,7 +88,16 @@ def _title(report: MorningReport) -> str:
 
 
 def _listed(lines: Iterable[Line]) -> list[str]:
-    return [f"- {line.subject}: {line.text}" for line in lines]
+    return [f"- {e.text}" if e.stands_alone else f"- {e.subject}: {e.text}" for e in lines]
+
+
+def _around_subject(line: Line) -> tuple[str, str, str]:
+    if not line.stands_alone:
+        return "", line.subject, f": {line.text}"
+    found = re.search(rf"(?<![\w-]){re.escape(line.subject)}(?![\w-])", line.text)
+    if found is None:
+        return line.text, "", ""
+    return line.text[: found.start()], found[0], line.text[found.end() :]
 
 
 def _wrapped(line: str) -> str:

@@ -27,7 +27,7 @@ app = typer.Typer()
 @app.command()
 def report(
     day: Annotated[
-        str | None, typer.Option("--date", metavar="DATE", help="The morning; by default today.")
+        str | None, typer.Option("--date", metavar="DATE", help="The morning; by default the last.")
     ] = None,
     month: Annotated[
         str | None, typer.Option(metavar="YYYY-MM", help="The monthly report instead.")

@@ -36,7 +36,10 @@ def findings(site: Site, standing: Standing) -> list[str]:
 
 
 def new_lines(site: Site, alarms: Sequence[Alarm]) -> list[Line]:
-    return [Line(kind_name(e.cause.kind), in_full(site, e)) for e in incidents(site, alarms)]
+    return [
+        Line(each.cause.subject, in_full(site, each), stands_alone=True)
+        for each in incidents(site, alarms)
+    ]
 
 
 def standing_lines(site: Site, alarms: Sequence[Alarm]) -> list[Line]:
@@ -49,7 +52,7 @@ def standing_lines(site: Site, alarms: Sequence[Alarm]) -> list[Line]:
             effects_text(effects),
             _handling(site, cause),
         ]
-        lines.append(Line(kind_name(cause.kind), " ".join(filter(None, said))))
+        lines.append(Line(cause.subject, " ".join(filter(None, said)), stands_alone=True))
     return lines
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from mainswatch.alerts.report.content import Card, Line, MorningReport, Part
 from mainswatch.alerts.timeline import alarms_as_of
 from mainswatch.errors import InputError
 from mainswatch.language.stored_texts import retold
 from mainswatch.language.texts import tr, trn
+from mainswatch.queries.night.recent import last_morning
 from mainswatch.queries.night.windows import night_end
 from mainswatch.queries.pressure.compliance import compliance_rows
 from mainswatch.queries.report import alarm_lines, figures
@@ -50,8 +51,11 @@ def report_time(site: Site, day: date) -> datetime:
 
 
 def report_day(site: Site, typed: str | None, place: str, now: datetime) -> date:
-    """The morning that a user asked for at `place`; by default today's."""
-    day = site.calendar.date_of(site.calendar.parse(typed, place) if typed else now)
+    """The morning that a user asked for at `place`; by default the last whose night is over."""
+    if not typed:
+        mornings = (last_morning(site, zone, now) for zone in site.zones)
+        return max(mornings, default=site.calendar.date_of(now))
+    day = site.calendar.date_of(site.calendar.parse(typed, place))
     if day > site.calendar.date_of(now):
         raise InputError(tr("{place}: there is no report for {day} yet.", place=place, day=day))
     return day
@@ -61,7 +65,8 @@ def morning_report(
     site: Site, store: Store, day: date, as_of: datetime | None = None
 ) -> MorningReport:
     """The report for the morning of `day`, with the alarms as they stood at its time."""
-    as_of = as_of or report_time(site, day)
+    # Seen from an hour that has yet to come, every sensor would have fallen silent.
+    as_of = as_of or min(report_time(site, day), datetime.now(UTC))
     first_night = day - (site.alerts.report.nights - 1) * _DAY
     alarms = alarms_as_of(Alarms(store.state), as_of, REPAIRS_LISTED)
     still_open = worst_first(alarm for alarm in alarms if not alarm.cleared)
@@ -131,7 +136,10 @@ def _zone_parts(
         return [_card(site, standing) for standing in chosen]
 
     def in_brief(chosen: list[Standing]) -> list[Line]:
-        return [Line(s.zone, " ".join(alarm_lines.findings(site, s)[:1])) for s in chosen]
+        return [
+            Line(s.zone, " ".join(alarm_lines.findings(site, s)[:1]), stands_alone=bool(s.alarms))
+            for s in chosen
+        ]
 
     quiet = [figures.quiet_zone(s.night) for s in fine[fine_charts:]]
     return (

@@ -99,7 +99,7 @@ def test_alarms_keep_delay_and_deadband_however_time_is_cut(tmp_path, piece_minu
             ("pressure_high", minute(450), minute(455), None),
         ]
         assert message_of(site, Alarms(store.state).during()[0]) == (
-            "Pressure at top in policna fell below the minimum of 2.5 bar at 2026-06-01 01:00; "
+            "Pressure at top in policna fell below the minimum of 2.5 bar on 1 Jun 2026, 01:00; "
             "lowest 2.06 bar."
         )
         hours = store.series.read(PRESSURE_HOUR, where={"sensor": "top"})

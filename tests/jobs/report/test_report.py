@@ -1,16 +1,16 @@
 import csv
 import io
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
 from mainswatch.alerts import operator_actions
 from mainswatch.alerts.life import update_alarms
-from mainswatch.alerts.report.layout import as_text
+from mainswatch.alerts.report.layout import as_page, as_text
 from mainswatch.jobs.report.delivery import deliver
 from mainswatch.jobs.report.job import queue_due_report
-from mainswatch.queries.report.morning import morning_report
+from mainswatch.queries.report.morning import morning_report, report_day
 from mainswatch.site.calendar import Period
 from mainswatch.store import open_store
 from mainswatch.store.outbox import Outbox
@@ -130,7 +130,7 @@ def test_what_is_new_has_a_card_and_what_stands_has_a_line(tmp_path):
         "Burst in calm. Search near P7. With it: pressure low at p-hill."
     ]
     (matters,) = [part for part in report.parts if part.title == "Standing matters"]
-    assert matters.lines[0] == ("Leak", "Burst in leaky.")
+    assert matters.lines[0].text == "Burst in leaky."
 
 
 @pytest.mark.parametrize(("event", "label"), [("", "shelved"), ("standing", "recurring")])
@@ -226,3 +226,25 @@ def test_a_site_without_readings_or_without_mail_gets_none(cli, tmp_path):
     assert run_service(new, local("2026-03-02"), 12) == []
     assert run_service(hradek(tmp_path), local("2026-03-02"), 12) == []
     assert cli(*SEND).code == 2
+
+
+def test_an_alarms_line_is_its_message_with_the_subject_in_bold(tmp_path):
+    site = write_town(tmp_path, days=3)
+    with open_store(site) as store:
+        old = episode(-90, kind="leak", subject="calm", severity="warning", message="Leak in calm.")
+        update_alarms(site, store, [old], at(-80))
+        report = morning_report(site, store, DAY)
+    assert "\n- Leak in calm.\n" in as_text(report)
+    assert ">Leak in <b>calm</b>.<" in as_page(report)
+
+
+def test_before_the_night_is_over_the_report_is_yesterdays_and_no_sensor_is_silent(tmp_path):
+    site = write_site(tmp_path, HRADEK)
+    assert report_day(site, None, "date", local("2026-03-03T00:30")) == DAY
+    assert report_day(site, None, "date", local("2026-03-02T05:30")) == DAY
+    now = datetime.now(UTC)
+    with open_store(site) as store:
+        flows = regular(now - timedelta(hours=3), 600, np.linspace(1, 2, 18))
+        store.series.write_readings({"tank-out": flows})
+        coming = site.calendar.date_of(now) + timedelta(days=1)
+        assert "silent" not in as_text(morning_report(site, store, coming))
