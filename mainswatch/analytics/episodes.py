@@ -20,7 +20,6 @@ class Excursion:
     """When it had been back for the clear delay; None if that has not happened yet."""
     worst: float
     """NaN if an excursion that was already raised shows no value beyond the limit."""
-    seconds_beyond: float
 
 
 def find_excursions(
@@ -56,8 +55,7 @@ def find_excursions(
         beyond = steps.is_beyond[first:stop]
         began = raised_ns if already_raised and not found else steps.starts[first + beyond.argmax()]
         worst = sign * np.max(sign * values[first:stop][beyond]) if beyond.any() else np.nan
-        seconds = steps.widths[first:stop][beyond].sum() / SECOND_NS
-        found.append(Excursion(int(began), raised_ns, cleared_ns, float(worst), float(seconds)))
+        found.append(Excursion(int(began), raised_ns, cleared_ns, float(worst)))
 
     for start, stop in steps.runs():
         if not steps.is_back[start]:

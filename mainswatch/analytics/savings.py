@@ -44,7 +44,6 @@ class Fall(NamedTuple):
     size: Estimate
     before: float
     after: float
-    nights_before: int
     nights_after: int
 
 
@@ -107,7 +106,7 @@ def night_flow_fall(
     scatter = _RANGE_FACTOR * np.quantile(np.abs(trials - drift), 0.8) * (1 + 5 / len(trials))
     margin = math.hypot(scatter, _SCALE_ERROR * size, _RESOLUTION * high)
     estimate = Estimate(size - margin, size, size + margin)
-    return Fall(estimate, high, low, len(before), len(after))
+    return Fall(estimate, high, low, len(after))
 
 
 def _level(nights: list[float]) -> float:

@@ -32,7 +32,7 @@ def minutes(found):
 
 def test_a_lasting_dip_is_one_excursion_with_its_worst_value():
     assert excursions([12, 9, 4, 8, 12], above=False, delay=2) == [
-        Excursion(MINUTE_NS, 3 * MINUTE_NS, 4 * MINUTE_NS, 4.0, 180.0)
+        Excursion(MINUTE_NS, 3 * MINUTE_NS, 4 * MINUTE_NS, 4.0)
     ]
 
 
