@@ -16,6 +16,8 @@ from mainswatch.models.engine.toolkit import Floats, Indices
 
 _FLOW_STEP_LPS = 0.01
 _TINY = 1e-7
+# Head loss goes with the bore to about this power, in all three formulas.
+_BORE_EXPONENT = -4.87
 
 
 class Sensitivity(NamedTuple):
@@ -31,6 +33,13 @@ class Sensitivity(NamedTuple):
     """Per l/s let through a shut link."""
     per_setting: Floats
     """Per unit more that a regulating valve holds."""
+
+
+def bores_for(network: Network, links: Indices, log_resistances: Floats) -> Floats:
+    """Every link's diameter in mm, with those of `links` changed to resist so much more."""
+    bores = network.diameters_mm.copy()
+    bores[links] *= np.exp(log_resistances / _BORE_EXPONENT)
+    return bores
 
 
 def pipe_losses_m(network: Network, changes: Changes, flows_lps: Floats) -> Floats:

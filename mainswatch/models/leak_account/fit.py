@@ -15,13 +15,10 @@ from mainswatch.models.engine.toolkit import Floats
 from mainswatch.models.leak_account.book import Book, Cause
 from mainswatch.models.leak_account.days import MeanDay
 from mainswatch.models.leak_account.slopes import DaySlopes, ZoneModel
+from mainswatch.models.locate import priors
 
-# What is believed beforehand, as standard deviations. Shares are of the zone's mean inflow.
-_RESISTANCE = 0.3
-_OLD_LEAKS_SHARE = 0.05
-_DEMAND = 0.1
+# What else is believed beforehand, as standard deviations. Shares are of the zone's mean inflow.
 _SETTING_M = 0.5
-_HEIGHT_M = 1.0
 _METER_SHARE = 0.005
 _NIGHT_BIAS_M = 0.005
 _UNMEASURED_LEVEL_M = 1.0
@@ -33,7 +30,6 @@ _SIZE_ERROR = 0.03
 _ALONG_PIPE = 0.3
 _LEAST_SHIFT_M = 0.05
 _IN_VIEW_SHARE = 0.45
-_RESISTANCE_RANGE = (-1.5, 2.5)
 
 # The sizes of the noises: at first, and the least that they are believed to be.
 NOISES = {
@@ -69,7 +65,7 @@ class Fit:
         self._tables.append(slopes.per_setting)
         scaled = [t * s for t, s in zip(self._tables, model.parts(self._sigmas), strict=True)]
         grams = [table @ table.T for table in scaled]
-        self._noises = self._noise_shapes(grams[2] / _DEMAND**2)
+        self._noises = self._noise_shapes(grams[2] / priors.DEMAND_ERROR**2)
         self.causes = [c for c in book.causes if any(map(c.is_there, self.numbers.tolist()))]
         self._priors = {cause: self.prior(cause) for cause in self.causes}
         self.residual = slopes.misfit + np.hstack(self._tables) @ book.corrections
@@ -148,7 +144,7 @@ class Fit:
         book = self.book
         best = self._sigmas**2 * (self.weighted @ np.hstack(self._tables))
         resistances = self.model.parts(best)[0]
-        resistances[:] = resistances.clip(*_RESISTANCE_RANGE)
+        resistances[:] = resistances.clip(*priors.RESISTANCE_RANGE)
         book.corrections = book.corrections + stride * (best - book.corrections)
         for cause, prior in self._priors.items():
             sizes = prior.mean + prior.root @ (self._columns(cause).T @ self.weighted)
@@ -195,9 +191,9 @@ class Fit:
         plan = self.model.plan
         return np.concatenate(
             [
-                np.full(len(plan.links), _RESISTANCE),
-                np.sqrt(plan.mains_shares) * _OLD_LEAKS_SHARE * self.book.inflow_lps,
-                np.full(len(plan.nodes), _DEMAND),
+                np.full(len(plan.links), priors.RESISTANCE_ERROR),
+                np.sqrt(plan.mains_shares) * priors.OLD_LEAKS_SHARE * self.book.inflow_lps,
+                np.full(len(plan.nodes), priors.DEMAND_ERROR),
                 np.full(len(self.model.valves), _SETTING_M),
             ]
         )
@@ -207,7 +203,9 @@ class Fit:
         slopes, inflow, model = self.slopes, self.book.inflow_lps, self.model
         by_witness = slopes.witness[:, None] == np.arange(-1, len(model.plan.witnesses))
         offsets = np.select(
-            [self.is_logger, slopes.witness < 0], [_HEIGHT_M, inflow], _METER_SHARE * inflow
+            [self.is_logger, slopes.witness < 0],
+            [priors.HEIGHT_ERROR_M, inflow],
+            _METER_SHARE * inflow,
         )
         biases = (
             np.where(self.is_logger, _NIGHT_BIAS_M, _METER_SHARE * inflow / 5) * slopes.is_night

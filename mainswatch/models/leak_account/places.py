@@ -6,16 +6,13 @@ from mainswatch.models.engine import graph
 from mainswatch.models.engine.toolkit import Floats, Indices
 from mainswatch.models.leak_account.book import Book, Cause
 from mainswatch.models.leak_account.slopes import ZoneModel
+from mainswatch.models.locate.nearness import chances_of, expected_nearness
 
-# Errors that the fit does not know of make its odds on a place too sharp by about this much.
-_CAUTION = 2.0
 _TODAYS_WEIGHT = 0.3
 _PIPES_WEIGHED = 250
 _LEAST_CHANCE = 1e-4
 # A crew that is sent this near will find it.
 NEAR_M = 300.0
-# A pipe's score falls to nothing this far from the leak, along the network.
-_REACH_M = 400.0
 # A crew is sent elsewhere only if the leak is this much likelier to be near there.
 _MORE_CONFIDENCE = 0.5
 # To be reported a leak needs this evidence, lead over other causes, share of the zone's inflow,
@@ -39,18 +36,17 @@ def distances_m(model: ZoneModel, places: Indices) -> Floats:
 def note_chances(model: ZoneModel, leak: Cause, pipes: Indices, evidence: Floats) -> None:
     """Each day's noise is its own, so the chances are averaged over the last few."""
     lengths_m = model.network.lengths_m[model.plan.pipes[pipes]]
-    odds = lengths_m * np.exp((evidence - evidence.max()) / (2 * _CAUTION))
+    todays = chances_of(lengths_m, -evidence)
     weight = _TODAYS_WEIGHT if leak.chances else 1.0
     chances = {pipe: (1 - weight) * chance for pipe, chance in leak.chances.items()}
-    for pipe, chance in zip(pipes.tolist(), (odds / odds.sum()).tolist(), strict=True):
+    for pipe, chance in zip(pipes.tolist(), todays.tolist(), strict=True):
         chances[pipe] = chances.get(pipe, 0.0) + weight * chance
     leak.chances = {pipe: chance for pipe, chance in chances.items() if chance > _LEAST_CHANCE}
 
 
 def scores(model: ZoneModel, leak: Cause) -> Floats:
-    """Each pipe's expected nearness to the leak: 1 on it, and 0 beyond reach."""
-    nearness = np.maximum(1 - distances_m(model, np.array(list(leak.chances))) / _REACH_M, 0)
-    return np.array(list(leak.chances.values())) @ nearness
+    pipes, chances = np.array(list(leak.chances)), np.array(list(leak.chances.values()))
+    return expected_nearness(chances, distances_m(model, pipes))
 
 
 def confidence(model: ZoneModel, leak: Cause, place: int) -> float:

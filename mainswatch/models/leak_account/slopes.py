@@ -5,14 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mainswatch.models.calibration.linear import pipe_losses_m, sensitivity
+from mainswatch.models.calibration.linear import bores_for, pipe_losses_m, sensitivity
 from mainswatch.models.engine import Changes, Engine, Snapshot
 from mainswatch.models.engine.toolkit import Floats, Indices, Mask
 from mainswatch.models.leak_account.book import Book, Cause
 from mainswatch.models.leak_account.days import MeanDay, MeanState, ZonePlan
-
-# Head loss goes with the bore to about this power, in all three formulas.
-_BORE_EXPONENT = -4.87
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +108,6 @@ class ZoneModel:
                 np.add.at(moved, ends, size / 2 * drawn_share(cause, spell, ends))
         demands = spell.demands_lps.copy()
         demands[plan.nodes] += moved - moved.sum() * own / own.sum()
-        bores = network.diameters_mm.copy()
-        bores[plan.links] *= np.exp(resistances / _BORE_EXPONENT)
         held = {
             valve: spell.changes.settings.get(valve, network.settings[valve]) + offset
             for valve, offset in zip(self.valves.tolist(), settings, strict=True)
@@ -120,7 +115,7 @@ class ZoneModel:
         }
         changes = replace(
             spell.changes,
-            diameters_mm=bores,
+            diameters_mm=bores_for(network, plan.links, resistances),
             statuses={link: not network.is_open[link] for link in book.shut}
             | dict(spell.changes.statuses),
             settings={**spell.changes.settings, **held},

@@ -9,21 +9,18 @@ from scipy.special import logsumexp
 from mainswatch.models.engine import Engine, ModelSource, graph
 from mainswatch.models.engine.toolkit import Floats, Indices, Mask
 from mainswatch.models.locate.evidence import LeakEvidence, gather
+from mainswatch.models.locate.nearness import chances_of, expected_nearness
 from mainswatch.models.locate.noise import Noise, whitener
 from mainswatch.models.locate.outsized import fit_pattern
+from mainswatch.models.locate.priors import RESISTANCE_ERROR
 from mainswatch.models.locate.response import Response
-from mainswatch.models.locate.tuning import RESISTANCE_ERROR, tune
+from mainswatch.models.locate.tuning import tune
 from mainswatch.models.replay.boundary import Boundary
 from mainswatch.models.replay.layout import Layout
 from mainswatch.site.calendar import DAY_NS, HOUR_NS
 
-# A pipe's score falls to nothing this far from the leak, along the network.
-REACH_M = 400.0
 _PLACES_ALONG_PIPE = (1 / 6, 1 / 2, 5 / 6)
 _PIPES_SOLVED, _SOLVING_ROUNDS = 30, 3
-# Errors that the noise model does not know of. With this, the area holds simulated leaks at least
-# as often as its confidence says.
-_CAUTION = 2.0
 # The χ² by which a leak must beat no leak before the change counts as seen.
 _SEEN = 20.0
 _MOST_WEIGHED = 400
@@ -53,7 +50,7 @@ class Location:
 
     pipes: Indices
     scores: Floats
-    """1 if the leak is surely on this pipe; 0 if it is surely beyond `REACH_M`."""
+    """1 if the leak is surely on this pipe; 0 if it is surely beyond reach."""
     probabilities: Floats
     leaks_lps: Floats
     in_area: Mask
@@ -102,10 +99,7 @@ def weigh_pipes(response: Response, evidence: LeakEvidence, confidence: float) -
         (costs, leaks), outsized = by_pattern
         misfit = max(1.0, costs.min() / search.freedom)
     is_seen |= fallen is not None
-    weights = response.network.lengths_m[search.pipes] * np.exp(
-        (costs.min() - costs) / (2 * _CAUTION * misfit)
-    )
-    probabilities = weights / weights.sum()
+    probabilities = chances_of(response.network.lengths_m[search.pipes], costs, misfit)
     likeliest = np.argsort(-probabilities)
     in_area = np.zeros(len(costs), bool)
     in_area[likeliest[: np.searchsorted(np.cumsum(probabilities[likeliest]), confidence) + 1]] = (
@@ -113,7 +107,7 @@ def weigh_pipes(response: Response, evidence: LeakEvidence, confidence: float) -
     )
     weighed = likeliest[:_MOST_WEIGHED]
     distances = graph.link_distances_m(response.network, search.pipes[weighed])[:, search.pipes]
-    scores = probabilities[weighed] @ np.maximum(1 - distances / REACH_M, 0.0)
+    scores = expected_nearness(probabilities[weighed], distances)
     if fallen is not None and search.fell_alone(fallen):
         # All beyond that logger looks the same to it, and the search is best begun at it.
         from_logger_m = graph.node_distances_m(response.network, [evidence.sensors[fallen].index])[

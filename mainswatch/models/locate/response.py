@@ -9,15 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mainswatch.models.calibration.linear import pipe_losses_m, sensitivity
+from mainswatch.models.calibration.linear import bores_for, pipe_losses_m, sensitivity
 from mainswatch.models.engine import Engine, Snapshot
 from mainswatch.models.engine.toolkit import Floats, Indices
 from mainswatch.models.locate.evidence import LeakEvidence
 from mainswatch.models.replay.layout import Layout
 from mainswatch.models.replay.stepping import SolvedStep
-
-# Head loss goes with the bore to about this power, in all three formulas.
-_BORE_EXPONENT = -4.87
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +62,7 @@ class Response:
         """The conditions solved again; None if that fails or cuts anyone off."""
         cuts = np.cumsum([len(self.links), len(self.nodes)])
         resistances, outflows, shares = np.split(correction.values, cuts)
-        bores = self.network.diameters_mm.copy()
-        bores[self.links] *= np.exp(resistances / _BORE_EXPONENT)
+        bores = bores_for(self.network, self.links, resistances)
         steps = []
         for step in self.steps:
             statuses = {**step.changes.statuses, **dict.fromkeys(correction.shut, False)}

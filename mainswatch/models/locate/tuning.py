@@ -12,19 +12,14 @@ import numpy as np
 
 from mainswatch.models.engine import graph
 from mainswatch.models.engine.toolkit import Floats
+from mainswatch.models.locate import priors
 from mainswatch.models.locate.evidence import LeakEvidence
 from mainswatch.models.locate.noise import Noise, whitener
 from mainswatch.models.locate.response import Correction, Response
 from mainswatch.models.replay.stepping import SolvedStep
 
-# What is believed beforehand, as standard deviations.
-RESISTANCE_ERROR = 0.3
-_OLD_LEAKS_SHARE = 0.05
-_DEMAND_ERROR = 0.1
-_HEIGHT_ERROR_M = 1.0
+# A meter's constant error, in units of its noise floor.
 _METER_ERROR_FLOORS = 2.0
-
-_RESISTANCE_RANGE = (-1.5, 2.5)
 # A choked pipe's log resistance is all but free.
 _CHOKE_ERROR, _MOST_CHOKE, _CHOKES_TRIED = 5.0, 9.0, 3
 _MOST_SHUT = 3
@@ -76,15 +71,15 @@ class _Problem:
         expected = evidence.means(evidence.expected, evidence.is_after)[0]
         self._observed = response.readings(response.steps) + (expected + leftover).ravel()
         is_logger = np.array([point.is_logger for point in evidence.sensors])
-        offsets = np.where(is_logger, _HEIGHT_ERROR_M, _METER_ERROR_FLOORS * noise.floors)
+        offsets = np.where(is_logger, priors.HEIGHT_ERROR_M, _METER_ERROR_FLOORS * noise.floors)
         floors = np.tile(0.4 * noise.floors, len(counts))
         self._noise = 2 * noise.of_means(counts) + noise.of_offsets(offsets) + np.diag(floors**2)
         mains = graph.mains_at_nodes_m(response.network)[response.nodes] + 1e-6
         self._variances = np.concatenate(
             [
-                np.full(len(response.links), RESISTANCE_ERROR**2),
-                mains / mains.sum() * (_OLD_LEAKS_SHARE * evidence.inflows_lps.mean()) ** 2,
-                np.full(len(response.nodes), _DEMAND_ERROR**2),
+                np.full(len(response.links), priors.RESISTANCE_ERROR**2),
+                mains / mains.sum() * (priors.OLD_LEAKS_SHARE * evidence.inflows_lps.mean()) ** 2,
+                np.full(len(response.nodes), priors.DEMAND_ERROR**2),
             ]
         )
 
@@ -101,7 +96,7 @@ class _Problem:
         pull = matrix.T @ (whiten.T @ white)
         values = variances * pull
         chokes = values[choked].clip(start.values[choked] - 1, start.values[choked] + 1)
-        values[:links] = values[:links].clip(*_RESISTANCE_RANGE)
+        values[:links] = values[:links].clip(*priors.RESISTANCE_RANGE)
         values[choked] = chokes.clip(0, _MOST_CHOKE)
         weight = ((whiten @ slopes.per_resistance) ** 2).sum(axis=0)
         wanted = np.maximum(pull[:links], 0.0) / np.maximum(weight, 1e-12)
