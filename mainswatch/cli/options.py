@@ -34,7 +34,10 @@ From = Annotated[str, typer.Option("--from", metavar="WHEN", help=_FROM_HELP)]
 To = Annotated[str, typer.Option("--to", metavar="WHEN", help=_TO_HELP)]
 OptionalFrom = Annotated[str | None, typer.Option("--from", metavar="WHEN", help=_FROM_HELP)]
 OptionalTo = Annotated[str | None, typer.Option("--to", metavar="WHEN", help=_TO_HELP)]
-OptionalZone = Annotated[str | None, typer.Argument(help="One zone; by default all.")]
+ZoneArgument = Annotated[str, typer.Argument(metavar="ZONE", help="The zone's id.")]
+OptionalZone = Annotated[
+    str | None, typer.Argument(metavar="ZONE", help="One zone; by default all.")
+]
 Note = Annotated[str | None, typer.Option("--note", metavar="TEXT", help="What was found or done.")]
 Person = Annotated[
     str | None, typer.Option("--by", metavar="NAME", help="Who; by default the system user.")

@@ -4,30 +4,21 @@ from typing import Any
 
 from typer.core import TyperGroup
 
-_TOPICS = {
-    "Getting started": ("demo", "init", "registers", "sources", "check", "run", "import"),
-    "Readings": ("readings", "sensors", "faults", "marks", "dead-letters"),
-    "Corrections": ("imports", "erase", "rename"),
-    "Leakage": ("night", "alerts", "report", "backfill", "balance", "losses", "sensitivity"),
-    "Repairs": ("rank", "targets", "repairs", "planned", "step-test"),
-    "The network": (
-        "pressure",
-        "model",
-        "replay",
-        "forecast",
-        "outlook",
-        "locate",
-        "leaks",
-        "calibrate",
-        "profile",
-        "demand",
-        "isolate",
-        "valves",
-        "pat",
+# In the order of the manual's front page.
+TOPICS = {
+    "Start": ("demo", "init", "registers", "check", "run"),
+    "Bring readings in": ("import", "sources", "sensors", "readings", "dead-letters"),
+    "Put readings right": ("faults", "marks", "imports", "erase", "rename"),
+    "Watch the network": ("alerts", "report", "backfill", "pressure", "forecast", "outlook"),
+    "Measure losses": ("night", "balance", "losses", "sensitivity", "profile", "targets"),
+    "Find and mend leaks": (
+        *("rank", "step-test", "locate", "leaks"),
+        *("isolate", "valves", "planned", "repairs"),
     ),
-    "Upkeep": ("accounts", "grafana", "backup", "restore", "copy-to-influxdb"),
+    "Model and plan": ("model", "replay", "calibrate", "demand", "pat"),
+    "Run the service": ("accounts", "grafana", "backup", "restore", "copy-to-influxdb"),
 }
-_ORDER = [name for names in _TOPICS.values() for name in names]
+_ORDER = [name for names in TOPICS.values() for name in names]
 _LONGEST_SUMMARY = 200
 
 
@@ -38,7 +29,7 @@ class CommandsByTopic(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, _ORDER))
         others = tuple(name for name in self.commands if name not in _ORDER)
-        for topic, names in (_TOPICS | {"Other": others} if others else _TOPICS).items():
+        for topic, names in (TOPICS | {"Other": others} if others else TOPICS).items():
             with formatter.section(topic):
                 formatter.write_dl(
                     (name.ljust(width), self.commands[name].get_short_help_str(_LONGEST_SUMMARY))

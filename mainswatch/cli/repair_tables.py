@@ -33,7 +33,9 @@ class GroupBy(StrEnum):
 
 @commands.command("import")
 def import_(
-    file: Annotated[Path, typer.Argument(help="CSV or Excel, with columns zone and repaired.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV or Excel, with columns zone and repaired.")
+    ],
     person: Person = None,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,

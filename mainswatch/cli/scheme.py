@@ -28,7 +28,9 @@ class ValveControl(StrEnum):
 
 
 def scheme(
-    zone: Annotated[str | None, typer.Argument(help="The zone; not needed with --valve.")] = None,
+    zone: Annotated[
+        str | None, typer.Argument(metavar="ZONE", help="The zone; not needed with --valve.")
+    ] = None,
     valve: Annotated[
         list[str] | None,
         typer.Option(
@@ -50,10 +52,12 @@ def scheme(
     ] = None,
     margin: Annotated[float, number("Kept above the minimum.", 0, 50, metavar="METRES")] = 2.0,
     fire_lps: Annotated[
-        float | None, number("Drawn in a fire; by default the rules', or else 4.", most=1000)
+        float | None,
+        number("Drawn in a fire; by default the rules', or else 4.", most=1000, metavar="L/S"),
     ] = None,
     leakage_lps: Annotated[
-        float | None, number("Leakage behind the valves; by default as measured.", most=1e5)
+        float | None,
+        number("Leakage behind the valves; by default as measured.", most=1e5, metavar="L/S"),
     ] = None,
     cost: Annotated[
         list[str] | None,
@@ -62,7 +66,7 @@ def scheme(
             help="Of the works: one sum for any control, or for fixed, timed, flow or turbine.",
         ),
     ] = None,
-    upkeep: Annotated[float, number("Cost of upkeep a year.", 0)] = 0,
+    upkeep: Annotated[float, number("Cost of upkeep a year.", 0, metavar="SUM")] = 0,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a report with charts.")
     ] = None,

@@ -40,7 +40,7 @@ class ErrorBase(StrEnum):
 
 
 def _volume(meaning: str) -> "typer.models.OptionInfo":
-    option: typer.models.OptionInfo = typer.Option(metavar="M3", min=0, max=1e12, help=meaning)
+    option: typer.models.OptionInfo = typer.Option(metavar="M3", min=0, max=10**12, help=meaning)
     return option
 
 

@@ -28,7 +28,9 @@ class Rights(StrEnum):
     administrator = "administrator"
 
 
-_Name = Annotated[str, typer.Argument(help="The name that the person signs in with.")]
+_Name = Annotated[
+    str, typer.Argument(metavar="NAME", help="The name that the person signs in with.")
+]
 _FromInput = Annotated[
     bool, typer.Option("--password-stdin", help="Read the password from standard input.")
 ]
@@ -68,7 +70,7 @@ def set_password(name: _Name, from_input: _FromInput = False, site_file: SiteOpt
 @group.command("role")
 def set_role(
     name: _Name,
-    role: Annotated[Rights, typer.Argument(help="What the person may do.")],
+    role: Annotated[Rights, typer.Argument(metavar="ROLE", help="What the person may do.")],
     site_file: SiteOption = None,
 ) -> None:
     """Give an account another role, and sign it out everywhere."""
@@ -87,7 +89,7 @@ def remove(name: _Name, site_file: SiteOption = None) -> None:
 
 @group.command("sign-out")
 def sign_out(
-    name: Annotated[str | None, typer.Argument(help="One account.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="One account.")] = None,
     everybody: Annotated[
         bool, typer.Option("--all", help="Everybody, also those who use a shared password.")
     ] = False,

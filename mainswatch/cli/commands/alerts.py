@@ -33,8 +33,10 @@ def alerts(
     start: OptionalFrom = None,
     end: OptionalTo = None,
     only_open: Annotated[bool, typer.Option("--open", help="Leave out cleared alarms.")] = False,
-    kind: Annotated[str | None, typer.Option(help="Only this kind, such as leak.")] = None,
-    zone: Annotated[str | None, typer.Option(help="Only this zone.")] = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="KIND", help="Only this kind, such as leak.")
+    ] = None,
+    zone: Annotated[str | None, typer.Option(metavar="ID", help="Only this zone.")] = None,
     words: Annotated[
         str | None, typer.Option("--search", metavar="WORDS", help="In its message or notes.")
     ] = None,

@@ -162,7 +162,7 @@ def hydrants(
 
 @group.command("place-loggers")
 def place_loggers(
-    count: Annotated[int, typer.Option(min=1, max=100, help="How many to place.")] = 8,
+    count: Annotated[int, typer.Option(metavar="N", min=1, max=100, help="How many to place.")] = 8,
     model: ModelFile = None,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,

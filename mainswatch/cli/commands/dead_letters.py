@@ -12,14 +12,16 @@ app = typer.Typer()
 group = typer.Typer()
 app.add_typer(group, name="dead-letters")
 
-_Ids = Annotated[list[int] | None, typer.Argument(metavar="[ID]...", help="Ids from the list.")]
+_Ids = Annotated[list[int] | None, typer.Argument(metavar="ID", help="Ids from the list.")]
 _BYTES_IN_TABLE = 32
 
 
 @group.callback(invoke_without_command=True)
 def dead_letters(
     context: typer.Context,
-    limit: Annotated[int, typer.Option(min=0, help="How many to list; 0 for all.")] = 100,
+    limit: Annotated[
+        int, typer.Option(metavar="N", min=0, help="How many to list; 0 for all.")
+    ] = 100,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,
 ) -> None:

@@ -166,7 +166,9 @@ def compare(
 
 @group.command("fit-routines")
 def fit_routines(
-    zone: Annotated[str, typer.Argument(help="The zone whose inflow is to be matched.")],
+    zone: Annotated[
+        str, typer.Argument(metavar="ZONE", help="The zone whose inflow is to be matched.")
+    ],
     start: OptionalFrom = None,
     end: OptionalTo = None,
     profile: ProfileName = None,
@@ -196,7 +198,10 @@ def fit_routines(
 
 @group.command("fit-pulses")
 def fit_pulses(
-    sensor: Annotated[str, typer.Argument(help="A flow sensor that is read every 10 s or faster.")],
+    sensor: Annotated[
+        str,
+        typer.Argument(metavar="SENSOR", help="A flow sensor that is read every 10 s or faster."),
+    ],
     start: OptionalFrom = None,
     end: OptionalTo = None,
     houses: Annotated[int, typer.Option(min=1, metavar="N", help="Houses behind the meter.")] = 1,
@@ -222,7 +227,9 @@ def fit_pulses(
 
 @group.command("profile")
 def print_profile(
-    name: Annotated[str, typer.Argument(help="czech, dutch, or a file to check.")] = "czech",
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="czech, dutch, or a file to check.")
+    ] = "czech",
 ) -> None:
     """Print a whole profile with its keys explained, to copy and edit."""
     from mainswatch.models.demand.profile_file import load_profile, profile_text

@@ -33,7 +33,9 @@ class Decimal(StrEnum):
 
 @app.command("import")
 def import_(
-    files: Annotated[list[Path], typer.Argument(help="CSV, text, JSON, xlsx or xls files.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="CSV, text, JSON, xlsx or xls files.")
+    ],
     sensor: Annotated[
         str | None, typer.Option(metavar="ID", help="The sensor of a file with one series.")
     ] = None,
@@ -60,7 +62,8 @@ def import_(
         typer.Option(metavar="HEADING", help="The one column to read; in a long table the mean."),
     ] = None,
     kind: Annotated[
-        str | None, typer.Option(help="Only sensors of this kind, where several share a name.")
+        str | None,
+        typer.Option(metavar="KIND", help="Only sensors of this kind, where several share a name."),
     ] = None,
     good_flag: Annotated[
         list[str] | None,
@@ -79,7 +82,7 @@ def import_(
     output: FormatOption = Format.table,
     site_file: SiteOption = None,
 ) -> None:
-    """Store readings from CSV or Excel files. Importing a file again changes nothing."""
+    """Store readings from CSV, Excel or JSON files. Importing a file again changes nothing."""
     from mainswatch.ingest.files.importing import import_files, preview_file
     from mainswatch.ingest.files.options import ImportOptions
 

@@ -26,7 +26,9 @@ _COLUMNS = ("id", "time", "kind", "by", "file", "first", "last", "readings", "re
 
 @group.command("list")
 def list_(
-    limit: Annotated[int, typer.Option(min=0, help="How many to list; 0 for all.")] = 0,
+    limit: Annotated[
+        int, typer.Option(metavar="N", min=0, help="How many to list; 0 for all.")
+    ] = 0,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,
 ) -> None:
@@ -61,7 +63,9 @@ def undo(
 
 @app.command()
 def erase(
-    sensor: Annotated[str, typer.Argument(help="It need no longer be in the site file.")],
+    sensor: Annotated[
+        str, typer.Argument(metavar="SENSOR", help="It need no longer be in the site file.")
+    ],
     start: From,
     end: To,
     person: Person = None,

@@ -33,19 +33,25 @@ def init(
     ] = None,
     unit: Annotated[
         list[str] | None,
-        typer.Option(help="Unit of the columns whose headings name none; one for each kind."),
+        typer.Option(
+            metavar="UNIT", help="Unit of the columns whose headings name none; one for each kind."
+        ),
     ] = None,
     kind: Annotated[
         list[str] | None,
-        typer.Option(help="What the files measure, such as flow: once, or once for each file."),
+        typer.Option(
+            metavar="KIND",
+            help="What the files measure, such as flow: once, or once for each file.",
+        ),
     ] = None,
     value_column: Annotated[
         str | None,
         typer.Option(metavar="HEADING", help="A long table's values; by default its mean."),
     ] = None,
-    name: Annotated[str | None, typer.Option(help="The network's name.")] = None,
+    name: Annotated[str | None, typer.Option(metavar="NAME", help="The network's name.")] = None,
     timezone: Annotated[
-        str | None, typer.Option(help="Such as Europe/Prague; by default this machine's.")
+        str | None,
+        typer.Option(metavar="ZONE", help="Such as Europe/Prague; by default this machine's."),
     ] = None,
     holidays: Annotated[
         str | None, typer.Option(metavar="COUNTRY", help="Whose public holidays, such as CZ.")

@@ -42,12 +42,13 @@ def isolate(
     at: Annotated[
         str | None, typer.Option(metavar="WHEN", help="When the valves close; by default now.")
     ] = None,
-    hours: Annotated[float, typer.Option(help="How long they stay closed.")] = 4.0,
+    hours: Annotated[float, typer.Option(metavar="N", help="How long they stay closed.")] = 4.0,
     stuck: Annotated[
         list[str] | None, typer.Option(metavar="VALVE", help="Plan without this one; repeatable.")
     ] = None,
     along_m: Annotated[
-        float | None, typer.Option(help="Place of the work, from the pipe's first node.")
+        float | None,
+        typer.Option(metavar="METRES", help="Place of the work, from the pipe's first node."),
     ] = None,
     repair: Annotated[
         int | None, typer.Option(metavar="ID", help="Attach the plan, and hold back its alarms.")
@@ -121,7 +122,9 @@ def list_(output: FormatOption = Format.table, site_file: SiteOption = None) -> 
 @group.command("stuck")
 def stuck_(
     valve: _Valve,
-    remark: Annotated[str | None, typer.Option("--note", help="What is wrong with it.")] = None,
+    remark: Annotated[
+        str | None, typer.Option("--note", metavar="TEXT", help="What is wrong with it.")
+    ] = None,
     person: Person = None,
     site_file: SiteOption = None,
 ) -> None:
@@ -152,7 +155,8 @@ def working(valve: _Valve, site_file: SiteOption = None) -> None:
 @group.command()
 def segments(
     top: Annotated[
-        int | None, typer.Option(min=1, help="How many; by default 20 in a table, else all.")
+        int | None,
+        typer.Option(metavar="N", min=1, help="How many; by default 20 in a table, else all."),
     ] = None,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,
@@ -172,7 +176,7 @@ def segments(
 
 @group.command()
 def suggest(
-    count: Annotated[int, typer.Option(min=1, max=100, help="How many places.")] = 5,
+    count: Annotated[int, typer.Option(metavar="N", min=1, max=100, help="How many places.")] = 5,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,
 ) -> None:

@@ -20,7 +20,7 @@ _PIPES_IN_TABLE = 20
 
 @app.command()
 def locate(
-    zone: Annotated[str, typer.Argument(help="The zone with the leak.")],
+    zone: Annotated[str, typer.Argument(metavar="ZONE", help="The zone with the leak.")],
     since: Annotated[
         str, typer.Option(metavar="WHEN", help="When it began; earlier readings are the reference.")
     ],
@@ -30,7 +30,9 @@ def locate(
     ] = None,
     top: Annotated[
         int | None,
-        typer.Option(min=1, help="How many pipes; by default 20 in a table, and all otherwise."),
+        typer.Option(
+            metavar="N", min=1, help="How many pipes; by default 20 in a table, and all otherwise."
+        ),
     ] = None,
     geojson: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the search area as GeoJSON.")

@@ -11,6 +11,7 @@ from mainswatch.cli.options import (
     OptionalTo,
     OptionalZone,
     SiteOption,
+    ZoneArgument,
     opened,
 )
 from mainswatch.cli.output import note, print_object, print_rows
@@ -22,8 +23,6 @@ group = typer.Typer(
     help="Look into a zone's losses: components, trend, and what pressure does to them.",
 )
 app.add_typer(group, name="losses")
-
-ZoneArgument = Annotated[str, typer.Argument(help="The zone's id.")]
 
 
 @group.command()

@@ -12,18 +12,22 @@ from mainswatch.cli.output import print_object, print_rows, progress
 from mainswatch.cli.plan_options import number
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="The hydraulic model.")
+group = typer.Typer(
+    no_args_is_help=True,
+    help="Check an EPANET model, build one from GIS layers, or place loggers in it.",
+)
 app.add_typer(group, name="model")
 
 
 @group.command()
 def check(
-    file: Annotated[Path, typer.Argument(help="An EPANET .inp file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An EPANET .inp file.")],
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 1 if any finding is an error.")
     ] = False,
     seconds: Annotated[
-        float, number("Solve for no longer, and say what is left; 0 for no limit.", 0, 86400)
+        float,
+        number("Solve for no longer, and say what is left; 0 for no limit.", 0, 86400, metavar="N"),
     ] = 8,
     output: FormatOption = Format.table,
     _site_file: SiteOption = None,
@@ -49,7 +53,9 @@ def check(
 @group.command()
 def loggers(
     zone: OptionalZone = None,
-    count: Annotated[int, typer.Option(min=1, max=50, help="How many more for each zone.")] = 3,
+    count: Annotated[
+        int, typer.Option(metavar="N", min=1, max=50, help="How many more for each zone.")
+    ] = 3,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,
 ) -> None:

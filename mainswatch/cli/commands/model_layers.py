@@ -42,7 +42,9 @@ def build(
         typer.Option(metavar="LAYER.KEY=NAME", help="Such as pipes.diameter_in=SIZE; repeatable."),
     ] = None,
     crs: _Crs = None,
-    snap_m: Annotated[float, typer.Option(help="Ends that miss by up to this are joined.")] = 1.0,
+    snap_m: Annotated[
+        float, typer.Option(metavar="METRES", help="Ends that miss by up to this are joined.")
+    ] = 1.0,
     headloss: Annotated[
         str | None, typer.Option(metavar="D-W|H-W", help="By default that of the records, or D-W.")
     ] = None,
@@ -115,7 +117,7 @@ def export(
         Path, typer.Option(metavar="FILE", help="A .gpkg, a .zip of Shapefiles, or a .geojson.")
     ],
     file: Annotated[
-        Path | None, typer.Argument(help="An .inp file; by default the site's.")
+        Path | None, typer.Argument(metavar="FILE", help="An .inp file; by default the site's.")
     ] = None,
     crs: _Crs = None,
     results: Annotated[bool, typer.Option(help="Add pressures, flows and velocities.")] = True,

@@ -52,7 +52,7 @@ class EnergyStep(StrEnum):
 
 @group.command()
 def energy(
-    turbine: Annotated[str, typer.Argument(help="The turbine's id.")],
+    turbine: Annotated[str, typer.Argument(metavar="TURBINE", help="The turbine's id.")],
     start: From,
     end: To,
     by: Annotated[EnergyStep, typer.Option(help="Length of a row.")] = EnergyStep.day,
@@ -83,16 +83,22 @@ def _option(name: str, text: str) -> Any:
     return typer.Option(metavar=name, help=text)
 
 
-Units = Annotated[int, typer.Option(min=1, max=8, help="Most units to install.")]
+Units = Annotated[int, typer.Option(metavar="N", min=1, max=8, help="Most units to install.")]
 Speed = Annotated[float, number("Nominal speed of the pump to look for.", 100, 3e4, metavar="RPM")]
 SpeedRange = Annotated[
     tuple[float, float] | None,
     number("Lowest and highest speed of a drive; by default fixed.", 1, 3e4, metavar="RPM RPM"),
 ]
-Efficiency = Annotated[float, number("Best efficiency of the pump to look for.", 0.05, 1)]
-Generator = Annotated[float, number("Efficiency of the generator.", 0.05, 1)]
-Drive = Annotated[float, number("Efficiency of the drive, with --speed-range.", 0.05, 1)]
-Price = Annotated[float | None, number("What a kWh earns; by default the site's price.", 0)]
+Efficiency = Annotated[
+    float, number("Best efficiency of the pump to look for.", 0.05, 1, metavar="SHARE")
+]
+Generator = Annotated[float, number("Efficiency of the generator.", 0.05, 1, metavar="SHARE")]
+Drive = Annotated[
+    float, number("Efficiency of the drive, with --speed-range.", 0.05, 1, metavar="SHARE")
+]
+Price = Annotated[
+    float | None, number("What a kWh earns; by default the site's price.", 0, metavar="SUM")
+]
 
 
 @group.command()
@@ -140,9 +146,11 @@ def design(
         _option("NAME", "Conversion method; by default Barbarelli, or Sharma above ns 40."),
     ] = None,
     price: Price = None,
-    unit_cost: Annotated[float | None, number("Of a unit with no catalogue price.", 0)] = None,
-    works_cost: Annotated[float | None, number("Of all but the units.", 0)] = None,
-    upkeep: Annotated[float, number("Cost of upkeep a year.", 0)] = 0,
+    unit_cost: Annotated[
+        float | None, number("Of a unit with no catalogue price.", 0, metavar="SUM")
+    ] = None,
+    works_cost: Annotated[float | None, number("Of all but the units.", 0, metavar="SUM")] = None,
+    upkeep: Annotated[float, number("Cost of upkeep a year.", 0, metavar="SUM")] = 0,
     report: Annotated[Path | None, _option("FILE.html", "Write a report with charts.")] = None,
     out: Annotated[Path | None, _option("FILE.inp", "Write the model with the unit in it.")] = None,
     day: DayOption = None,

@@ -29,7 +29,9 @@ app.add_typer(group, name="planned")
 
 @group.command()
 def add(
-    zones: Annotated[list[str], typer.Argument(help="Each zone that will feel it.")],
+    zones: Annotated[
+        list[str], typer.Argument(metavar="ZONE", help="Each zone that will feel it.")
+    ],
     start: From,
     end: To,
     what: Annotated[

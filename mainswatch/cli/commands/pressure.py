@@ -92,7 +92,7 @@ def episodes(
 @group.command()
 def surges(
     sensor: Annotated[
-        str | None, typer.Argument(help="One pressure sensor; by default all.")
+        str | None, typer.Argument(metavar="SENSOR", help="One pressure sensor; by default all.")
     ] = None,
     start: OptionalFrom = None,
     end: OptionalTo = None,
@@ -155,7 +155,10 @@ def survey(
 def fire(
     nodes: Annotated[
         list[str] | None,
-        typer.Argument(help="Nodes; by default the site's or model's hydrants, or all junctions."),
+        typer.Argument(
+            metavar="NODE",
+            help="Nodes; by default the site's or model's hydrants, or all junctions.",
+        ),
     ] = None,
     need: Annotated[float | None, number("Flow that a hydrant must give.", metavar="L/S")] = None,
     day: DayOption = None,

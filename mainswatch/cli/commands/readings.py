@@ -19,7 +19,7 @@ app = typer.Typer()
 
 @app.command()
 def readings(
-    sensor: Annotated[str, typer.Argument(help="The sensor's id.")],
+    sensor: Annotated[str, typer.Argument(metavar="SENSOR", help="The sensor's id.")],
     start: OptionalFrom = None,
     end: OptionalTo = None,
     output: FormatOption = Format.table,

@@ -23,7 +23,9 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the changes, and m
 
 @group.command("import")
 def import_(
-    files: Annotated[list[Path], typer.Argument(help="CSV or Excel tables of sensors or zones.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="CSV or Excel tables of sensors or zones.")
+    ],
     dry_run: DryRun = False,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,

@@ -15,8 +15,10 @@ group = typer.Typer(
 )
 app.add_typer(group, name="rename")
 
-_Old = Annotated[str, typer.Argument(help="The id under which its history is stored.")]
-_New = Annotated[str, typer.Argument(help="The site file may have it already.")]
+_Old = Annotated[
+    str, typer.Argument(metavar="OLD", help="The id under which its history is stored.")
+]
+_New = Annotated[str, typer.Argument(metavar="NEW", help="The site file may have it already.")]
 
 
 @group.command()

@@ -15,6 +15,7 @@ from mainswatch.cli.options import (
     OptionalZone,
     Person,
     SiteOption,
+    ZoneArgument,
     opened,
     system_user,
 )
@@ -66,7 +67,9 @@ Cost = Annotated[str | None, _option("SUM", "What the search and the repair cost
 @group.command("open")
 def open_(
     context: typer.Context,
-    zone: Annotated[str | None, typer.Argument(help="The zone; by default the alarm's.")] = None,
+    zone: Annotated[
+        str | None, typer.Argument(metavar="ZONE", help="The zone; by default the alarm's.")
+    ] = None,
     alarm: Alarm = None,
     reported: Annotated[str | None, _option("WHEN", "When it was reported.", "--at")] = None,
     source: Source = None,
@@ -92,7 +95,7 @@ def open_(
 @group.command()
 def add(
     context: typer.Context,
-    zone: Annotated[str, typer.Argument(help="The zone's id.")],
+    zone: ZoneArgument,
     at: Annotated[str, _option("WHEN", "When the leak was stopped: a local date or an ISO time.")],
     pipe: Pipe = None,
     address: Address = None,

@@ -17,7 +17,9 @@ from mainswatch.cli.output import print_rows
 
 app = typer.Typer()
 
-OptionalSensor = Annotated[str | None, typer.Argument(help="One sensor; by default all.")]
+OptionalSensor = Annotated[
+    str | None, typer.Argument(metavar="SENSOR", help="One sensor; by default all.")
+]
 
 
 @app.command()

@@ -15,7 +15,7 @@ app.add_typer(group, name="sources")
 
 @group.command()
 def browse(
-    source: Annotated[str, typer.Argument(help="Its id in the site file.")],
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="Its id in the site file.")],
     under: Annotated[
         str | None, typer.Option(metavar="NODE", help="The OPC UA node to start from.")
     ] = None,
@@ -27,7 +27,8 @@ def browse(
         bool, typer.Option("--add", help="Draft a sensor for each in the site file.")
     ] = False,
     kind: Annotated[
-        str | None, typer.Option(help="With --add, the kind of those that do not tell theirs.")
+        str | None,
+        typer.Option(metavar="KIND", help="With --add, the kind of those that do not tell theirs."),
     ] = None,
     output: FormatOption = Format.table,
     site_file: SiteOption = None,

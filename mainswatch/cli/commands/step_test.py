@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mainswatch.cli.options import Format, FormatOption, SiteOption, opened
+from mainswatch.cli.options import Format, FormatOption, SiteOption, ZoneArgument, opened
 from mainswatch.cli.output import note, print_rows
 from mainswatch.errors import InputError
 
@@ -14,7 +14,6 @@ app = typer.Typer()
 group = typer.Typer(help="Narrow a leak down by closing valves at night.", no_args_is_help=True)
 app.add_typer(group, name="step-test")
 
-ZoneArgument = Annotated[str, typer.Argument(help="The zone's id.")]
 
 _COLUMNS = ("place", "section", "mains_km", "flow_m3h", "night_use_m3h", "leakage_m3h")
 _MORE_COLUMNS = ("leakage_low_m3h", "leakage_high_m3h", "leakage_m3h_km", "note")
@@ -23,7 +22,9 @@ _MORE_COLUMNS = ("leakage_low_m3h", "leakage_high_m3h", "leakage_m3h_km", "note"
 @group.command()
 def plan(
     zone: ZoneArgument,
-    steps: Annotated[int, typer.Option(min=1, max=40, help="Sections to cut off.")] = 6,
+    steps: Annotated[
+        int, typer.Option(metavar="N", min=1, max=40, help="Sections to cut off.")
+    ] = 6,
     start: Annotated[
         str | None,
         typer.Option("--at", metavar="WHEN", help="First closure; by default the next 01:30."),
