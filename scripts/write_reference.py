@@ -18,6 +18,7 @@ from typing import Any
 import typer
 
 from mainswatch.cli.main import build_app
+from mainswatch.cli.overview import TOPICS
 from mainswatch.site.alarm_kinds import KINDS
 from mainswatch.site.fields import Address, Section
 from mainswatch.site.settings import Site
@@ -67,6 +68,11 @@ def _as_toml(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
+def _extends(wider: type[Section], section: type[Section]) -> bool:
+    keys = list(section.model_fields)
+    return issubclass(wider, section) and list(wider.model_fields)[: len(keys)] == keys
+
+
 def _section_lines(
     section: type[Section], heading: str, seen: dict[type[Section], str]
 ) -> Iterator[str]:
@@ -76,7 +82,12 @@ def _section_lines(
         return
     seen[section] = heading
     section.model_rebuild()
-    yield " ".join((section.__doc__ or "").split())
+    about = " ".join((section.__doc__ or "").split()).removeprefix(f"`[{heading}]`: ")
+    yield about[:1].upper() + about[1:]
+    if wider := next((s for s in seen if s is not section and _extends(s, section)), None):
+        first, *_, last = section.model_fields
+        yield f"\nThe keys of `[{seen[wider]}]`, from `{first}` to `{last}`."
+        return
     yield "\n| Key | Default | Meaning |\n|---|---|---|"
     descriptions, inner = _key_descriptions(section), []
     for key, field in section.model_fields.items():
@@ -109,13 +120,11 @@ def _option_row(option: Any, context: typer.Context) -> str:
 
 def _command_lines(command: Any, words: str) -> Iterator[str]:
     children = getattr(command, "commands", {})
-    if words and (not children or command.invoke_without_command):
+    if not children or command.invoke_without_command:
         arguments = [p for p in command.params if p.param_type_name == "argument"]
-        names = [(p.metavar or p.name.upper()) + "..." * (p.nargs == -1) for p in arguments]
-        usage = [
-            n if p.required or "[" in n else f"[{n}]" for n, p in zip(names, arguments, strict=True)
-        ]
-        yield f"\n## `{' '.join([words, *usage]).replace('......', '...')}`\n"
+        names = [p.metavar + "..." * (p.nargs == -1) for p in arguments]
+        usage = [n if p.required else f"[{n}]" for n, p in zip(names, arguments, strict=True)]
+        yield f"\n### `{' '.join([words, *usage])}`\n"
         yield inspect.cleandoc(command.help or "").replace("\b\n", "")
         rows = [
             _option_row(option, typer.Context(command))
@@ -125,7 +134,19 @@ def _command_lines(command: Any, words: str) -> Iterator[str]:
         if rows:
             yield from ("\n| Option | Default | Meaning |\n|---|---|---|", *rows)
     for name in command.list_commands(None) if children else ():
-        yield from _command_lines(children[name], f"{words} {name}".strip())
+        yield from _command_lines(children[name], f"{words} {name}")
+
+
+def _topic_lines() -> Iterator[str]:
+    commands = typer.main.get_command(build_app()).commands
+    yield "\n| To | Commands |\n|---|---|"
+    for topic, names in TOPICS.items():
+        anchor = topic.lower().replace(" ", "-")
+        yield f"| [{topic}](#{anchor}) | {', '.join(f'`{name}`' for name in names)} |"
+    for topic, names in TOPICS.items():
+        yield f"\n## {topic}"
+        for name in names:
+            yield from _command_lines(commands[name], name)
 
 
 def _kind_lines() -> Iterator[str]:
@@ -143,7 +164,7 @@ def pages() -> dict[Path, str]:
     generated = {
         DOCS / "alarm-kinds.md": _kind_lines(),
         DOCS / "site-file.md": _section_lines(Site, "", {}),
-        DOCS / "commands.md": _command_lines(typer.main.get_command(build_app()), ""),
+        DOCS / "commands.md": _topic_lines(),
     }
     return {
         path: "\n".join([path.read_text("utf-8").partition(MARKER)[0] + MARKER, *lines]) + "\n"

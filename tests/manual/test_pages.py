@@ -3,6 +3,7 @@
 import re
 import shlex
 import tomllib
+import typing
 from importlib import import_module
 from pathlib import Path
 
@@ -10,10 +11,13 @@ import pytest
 import typer
 
 from mainswatch.cli.main import build_app
+from mainswatch.site import Site
+from mainswatch.site.fields import Section
 from scripts.write_reference import pages
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = ROOT / "docs" / "commands.md"
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -66,6 +70,40 @@ def test_examples_use_real_commands_and_options_and_valid_toml(page):
             known = {flag for option in command.params for flag in option.opts}
             assert command is not top, line
             assert {w.partition("=")[0] for w in words if w.startswith("--")} <= known, line
+
+
+def unknown_keys(value, annotation):
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        annotation.model_rebuild()
+        for key, inner in value.items():
+            if field := annotation.model_fields.get(key):
+                yield from unknown_keys(inner, field.annotation)
+            elif annotation.model_config.get("extra") != "allow":
+                yield key
+    elif isinstance(value, dict | list):
+        origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+        items = value.values() if origin is dict else value if origin in (list, tuple) else [value]
+        for item in items:
+            for argument in arguments:
+                yield from unknown_keys(item, argument)
+
+
+@each_page
+def test_examples_use_real_keys_of_the_site_file(page):
+    for tables in map(tomllib.loads, blocks(page, "toml")):
+        if "mains_km" in tables:  # lines to add to a zone's table
+            tables = {"zones": {"any": tables}}
+        if "based_on" not in tables:  # a demand profile
+            assert list(unknown_keys(tables, Site)) == []
+
+
+def test_a_wrong_key_would_be_seen():
+    tables = {"zones": {"a": {"night": {"strat": 1}}}, "alerts": {"routes": [{"too": []}]}}
+    assert list(unknown_keys(tables, Site)) == ["strat", "too"]
+
+
+def test_help_names_what_an_option_takes_rather_than_its_type():
+    assert re.findall(r"--\S+ <(?:list\[)?(?:str|int|float|path)", pages()[COMMANDS]) == []
 
 
 def test_the_python_api_page_lists_exactly_the_public_names():
