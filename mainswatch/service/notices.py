@@ -52,6 +52,11 @@ class Notices:
             if letters and time.monotonic() >= self._failures.get(receiver, (0, 0))[1]:
                 self._couriers.send(receiver, partial(self._send, receiver))
 
+    def send_and_wait(self) -> None:
+        """One attempt for each receiver, for a process that is about to end."""
+        self.send_due()
+        self._couriers.finish()
+
     def stop(self) -> None:
         self._couriers.stop()
 

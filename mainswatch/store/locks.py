@@ -9,6 +9,10 @@ from filelock import FileLock, Timeout
 from mainswatch.errors import MainswatchError, UnavailableError
 
 
+class LockedError(MainswatchError):
+    """Another process of ours is at it."""
+
+
 @contextmanager
 def holding_role(data_dir: Path, role: str) -> Iterator[None]:
     refusal = f"Mainswatch is already running the {role} role on {data_dir}. Stop it first."
@@ -61,7 +65,7 @@ def _holding(path: Path, refusal: str) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise MainswatchError(refusal) from None
+        raise LockedError(refusal) from None
     try:
         yield
     finally:

@@ -50,9 +50,8 @@ def run(
 
     In a folder without a site file, the console opens with a guided start that writes one.
     """
-    from mainswatch.service.service import Service, run_until_signalled
+    from mainswatch.service.service import run_until_signalled
     from mainswatch.site.fields import parse_address
-    from mainswatch.site.site_file import load_site
 
     try:
         address = parse_address(listen) if listen else None
@@ -62,7 +61,33 @@ def run(
     if Role.console in roles and not instance and _is_first_start(site_file):
         run_until_signalled(_after_guided_start(roles, address))
     else:
-        run_until_signalled(Service(load_site(site_file), roles, listen=address, instance=instance))
+        _run_site(site_file, roles, address, instance)
+
+
+def _run_site(
+    site_file: Path | None, roles: list[Role], address: "Address | None", instance: str
+) -> None:
+    from mainswatch.service.failed_start import tell_of_failed_start, tell_of_start_after_failure
+    from mainswatch.service.service import Service, run_until_signalled
+    from mainswatch.site.site_file import load_site, site_path
+    from mainswatch.store.locks import LockedError
+
+    # Whoever types the command reads the error, and the jobs tell of a missing ingest process.
+    must_tell = Role.jobs in roles and not sys.stderr.isatty()
+
+    def on_started() -> None:
+        nonlocal must_tell
+        must_tell = False
+        if Role.jobs in roles:
+            tell_of_start_after_failure(service.site)
+
+    try:
+        service = Service(load_site(site_file), roles, listen=address, instance=instance)
+        run_until_signalled(service, on_started)
+    except Exception as error:
+        if must_tell and not isinstance(error, LockedError):
+            tell_of_failed_start(site_path(site_file), error)
+        raise
 
 
 def _is_first_start(site_file: Path | None) -> bool:
