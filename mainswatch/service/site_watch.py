@@ -1,4 +1,4 @@
-"""Noticing that the site file has been edited, and handing the new settings to the service."""
+"""Noticing that the site file or the model has been edited, and handing it to the service."""
 
 import logging
 import threading
@@ -31,7 +31,7 @@ class SiteWatch:
         self._take_up = take_up
         self._stopping = threading.Event()
         self._thread = threading.Thread(
-            target=self._run, args=(_stamp(site.file),), name="site file", daemon=True
+            target=self._run, args=(self._stamps(),), name="site file", daemon=True
         )
 
     def start(self) -> None:
@@ -41,12 +41,17 @@ class SiteWatch:
         self._stopping.set()
         self._thread.join()
 
-    def _run(self, running: _Stamp) -> None:
+    def _stamps(self) -> list[_Stamp]:
+        site = self._site
+        versions = site.model.versions(site.calendar) if site.model and site.file else []
+        return [_stamp(site.file), *(_stamp(model.file) for _, model in versions)]
+
+    def _run(self, running: list[_Stamp]) -> None:
         self._report(None)
         last = running
         while not self._stopping.wait(_POLL_SECONDS):
             # An editor may take a moment to write, so the file must first stand still.
-            before, last = last, _stamp(self._site.file)
+            before, last = last, self._stamps()
             if last == before != running:
                 running = last
                 self._report(self._reload())

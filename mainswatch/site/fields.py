@@ -113,7 +113,7 @@ def _from_environment_if_set(given: Any) -> Any:
         return UnsetSecret(given[2:-1])
 
 
-def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+def beside_site_file(path: Path, info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path.cwd()) / path.expanduser()
 
 
@@ -150,7 +150,7 @@ Secret = Annotated[SecretStr, BeforeValidator(_from_environment_if_set)]
 # For what nearly every command needs.
 RequiredSecret = Annotated[SecretStr, BeforeValidator(_from_environment)]
 EnvText = Annotated[str, BeforeValidator(_from_environment)]
-SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+SitePath = Annotated[Path, AfterValidator(beside_site_file)]
 Timezone = Annotated[str, AfterValidator(_check_timezone)]
 Listen = Annotated[Address, BeforeValidator(parse_address)]
 Positive = Annotated[float, Field(gt=0)]

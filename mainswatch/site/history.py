@@ -1,4 +1,4 @@
-"""`earlier`: the values that a zone or a sensor had before a date."""
+"""`earlier`: the values that a zone, a sensor or the model had before a date."""
 
 from datetime import date, datetime
 from functools import cache, cached_property

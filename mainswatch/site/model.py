@@ -2,9 +2,10 @@
 
 import codecs
 from datetime import timedelta
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, ClassVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from mainswatch.site.fields import (
     Duration,
@@ -13,8 +14,10 @@ from mainswatch.site.fields import (
     Section,
     Share,
     SitePath,
+    beside_site_file,
     parse_duration,
 )
+from mainswatch.site.history import Dated, Earlier
 
 Hours = Annotated[Duration, Field(ge=timedelta(hours=1))]
 
@@ -86,8 +89,13 @@ class Locate(Section):
     """With fewer loggers in the zone, the result says that there are too few."""
 
 
-class Model(Section):
+class Model(Dated):
     """An EPANET model of the network."""
+
+    # No stored result depends on these.
+    undated: ClassVar = (
+        *("crs", "valves", "customers", "hydrants", "fields", "height_limit_m", "outlook"),
+    )
 
     file: SitePath
     """The .inp file. Its time zero is Monday 00:00 local, plus its start clock time."""
@@ -118,3 +126,14 @@ class Model(Section):
     deviation: Deviation = Field(default_factory=Deviation)
     outlook: Outlook = Field(default_factory=Outlook)
     locate: Locate = Field(default_factory=Locate)
+    earlier: list[Earlier] = Field(default_factory=list)
+    """The file and the settings that described the network before a date."""
+
+    @field_validator("earlier")
+    @classmethod
+    def _place_files(cls, earlier: list[Earlier], info: ValidationInfo) -> list[Earlier]:
+        """Now, since an earlier version is made when the site file's folder is no longer known."""
+        for changed in (entry.model_extra or {} for entry in earlier):
+            if isinstance(changed.get("file"), str):
+                changed["file"] = beside_site_file(Path(changed["file"]), info)
+        return earlier

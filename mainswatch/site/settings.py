@@ -154,8 +154,9 @@ class Site(Section):
 
     @cached_property
     def change_times_ns(self) -> list[int]:
-        """When any zone or sensor took on new values, in order."""
+        """When any zone or sensor, or the model, took on new values, in order."""
         dated: list[Dated] = [*self.zones.values(), *self.sensors.values()]
+        dated += [self.model] if self.model else []
         return sorted({each.until_ns(self.calendar) for part in dated for each in part.earlier})
 
     def at(self, moment: datetime) -> "Site":
@@ -170,6 +171,7 @@ class Site(Section):
             for key in ("zones", "sensors"):
                 parts = getattr(self, key).items()
                 vars(then)[key] = {n: part.at(to_ns(moment), self.calendar) for n, part in parts}
+            vars(then)["model"] = self.model and self.model.at(to_ns(moment), self.calendar)
             self._eras[era] = then
         return self._eras[era]
 

@@ -1,8 +1,10 @@
 """The settings that the stored readings and results were made with, and how a site differs."""
 
+import hashlib
 import json
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -41,6 +43,7 @@ SHARED_KEYS = (
     *("timezone", "holidays", "extra_holidays", "weekend", "economics"),
     *("quality", "night", "detection", "pressure", "demand"),
 )
+MODEL = "model"
 _KEYS_OF_SENSORS = ("inflows", "outflows", "large_users", "loggers")
 _SCALARS = (str, int, float)
 _END_NS = to_ns(END_OF_TIME)
@@ -59,6 +62,8 @@ class Edit(NamedTuple):
     """Those that a zone has taken in or given up."""
 
     def clause(self) -> str:
+        if (self.scope, self.subject) == ("site", MODEL):
+            return for_storage("the model was changed")
         if self.scope == "site":
             return for_storage("{subject} was changed in the site file", subject=self.subject)
         what, keys = {"scope": self.scope, "name": self.subject}, ", ".join(self.keys)
@@ -73,8 +78,10 @@ class Edit(NamedTuple):
         work = "stored readings are rescaled and results" if self.rescales else "results are"
         if self.since_ns:
             return f"{self.clause()}: {work} redone from {since}."
-        can_be_dated = self.keys and self.scope in ("sensor", "zone")
-        hint = f" If it changed on a date, say so in [[{self.scope}s.<id>.earlier]]."
+        is_model = (self.scope, self.subject) == ("site", MODEL)
+        can_be_dated = is_model or (self.keys and self.scope in ("sensor", "zone"))
+        table = MODEL if is_model else f"{self.scope}s.<id>"
+        hint = f" If it changed on a date, say so in [[{table}.earlier]]."
         return f"{self.clause()}: {work} redone for all history.{hint if can_be_dated else ''}"
 
 
@@ -209,6 +216,8 @@ def _sensors_in(zone: dict[str, Any]) -> set[str]:
 def _described(site: Site) -> Iterator[tuple[_Key, _Versions]]:
     for key in SHARED_KEYS:
         yield ("site", key), [(_END_NS, {key: _plain(getattr(site, key))})]
+    with suppress(OSError):  # a file that is away has not changed
+        yield ("site", MODEL), _model_versions(site)
     parts: dict[ChangeScope, Any] = {
         "sensor": site.sensors,
         "zone": site.zones,
@@ -219,6 +228,20 @@ def _described(site: Site) -> Iterator[tuple[_Key, _Versions]]:
             is_dated = isinstance(section, Dated)
             versions = section.versions(site.calendar) if is_dated else [(_END_NS, section)]
             yield (scope, name), [(until_ns, _values(each)) for until_ns, each in versions]
+
+
+def _model_versions(site: Site) -> _Versions:
+    """Its file counts by what it holds, whatever it is called."""
+    if site.model is None:
+        return [(_END_NS, {})]
+    return [
+        (
+            until_ns,
+            {key: value for key, value in _values(model).items() if key not in model.undated}
+            | {"file": hashlib.sha256(model.file.read_bytes()).hexdigest()},
+        )
+        for until_ns, model in site.model.versions(site.calendar)
+    ]
 
 
 def _values(section: Section) -> dict[str, Any]:

@@ -8,8 +8,11 @@ from mainswatch.service import Service
 from mainswatch.site.fields import Address
 from mainswatch.store import open_store
 from mainswatch.store.alarms import Alarms
+from mainswatch.store.changes import pending_changes
 from mainswatch.store.dead_letters import DeadLetters
+from mainswatch.store.settings_seen import note_edits
 from tests.support.corrections import ONE_ZONE, Utility
+from tests.support.hamlet import hamlet_site, model_text
 from tests.support.mqtt import Device, stored, timed
 from tests.support.servers import wait_until
 from tests.support.service import fetch
@@ -73,3 +76,11 @@ def test_a_broken_edit_leaves_the_old_settings_running(cli, tmp_path, old, new, 
         site.edit(new, old.replace("10", "12"))
         wait_until(lambda: not Alarms(store.state).open())
         assert service.site.zones["hill"].mains_km == (12 if "km" in old else 10)
+
+
+def test_a_model_file_that_is_replaced_is_noted_for_redoing(tmp_path):
+    site = hamlet_site(tmp_path)
+    with open_store(site) as store, Service(site, ["console"], listen=Address("127.0.0.1", 0)):
+        note_edits(site, store)
+        (tmp_path / "network.inp").write_text(model_text().replace("C4 200", "C4 205"))
+        wait_until(lambda: [c for c in pending_changes(store.state) if c.subject == "model"])

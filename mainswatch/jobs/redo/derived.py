@@ -11,6 +11,7 @@ from mainswatch.store import Store
 from mainswatch.store.changes import Change
 from mainswatch.store.memory import Memory
 from mainswatch.store.records import Table
+from mainswatch.store.settings_seen import MODEL
 from mainswatch.store.tables import leaks, model, night, pressure, sensors, turbines
 
 WHOLE_MODEL = "#model"  # which no id can be
@@ -112,6 +113,13 @@ def subjects_touched(site: Site) -> Callable[[Derived, Change], list[str]]:
             zones_of.setdefault(sensor, set()).add(zone)
 
     def touched(derived: Derived, change: Change) -> list[str]:
+        if (change.scope, change.subject) == ("site", MODEL):
+            if derived.subject == "model":
+                return [WHOLE_MODEL]
+            # The old model's account may have taken over the inflow's alarms.
+            modelled = (name for name, sensor in site.sensors.items() if sensor.element)
+            with_account = {zone for name in modelled for zone in zones_of.get(name, ())}
+            return sorted(with_account) if "leak" in derived.kinds else []
         if change.scope == "site":
             is_read = change.subject in (*_CALENDAR, "quality", *derived.settings)
             return derived.everything(site) if is_read else []

@@ -1,0 +1,47 @@
+"""A changed model file, for all history or from a date."""
+
+import pytest
+
+from mainswatch.jobs import backfill
+from mainswatch.jobs.redo.job import redo_results
+from mainswatch.site import load_site
+from mainswatch.site.calendar import ALL_TIME
+from mainswatch.store import open_store
+from mainswatch.store.tables.model import MODEL_SENSOR
+from tests.support.hamlet import day, days, hamlet_site, model_text, record, simulate
+
+RAISED = model_text().replace("C4 200 0.4", "C4 205 0.4")
+
+
+def test_results_follow_the_model_and_an_earlier_file_keeps_its_time(tmp_path):
+    site, told = hamlet_site(tmp_path), []
+
+    def modelled_m():
+        """At noon of each day, after whatever is to be redone."""
+        with open_store(edited := load_site(site.file)) as store:
+            redo_results(edited, store, tell=told.append)
+            rows = store.series.read(MODEL_SENSOR, ALL_TIME, {"sensor": "C4"})
+        return [row["modelled"] for row in rows if row["time"] in (day(0.5), day(1.5))]
+
+    with open_store(site) as store:
+        redo_results(site, store)
+        record(site, store, simulate((2, None)))
+        backfill(site, store, days(0, 2), ["replay"])
+    first, second = modelled_m()
+
+    (tmp_path / "network.inp").write_text(RAISED)
+    assert modelled_m() == pytest.approx([first - 5, second - 5], abs=0.05)
+    (sentence,) = told
+    assert "all history" in sentence and "[[model.earlier]]" in sentence
+
+    (tmp_path / "old.inp").write_text(model_text())
+    with site.file.open("a") as file:
+        file.write(f'\n[[model.earlier]]\nuntil = {day(1).date()}\nfile = "old.inp"\n')
+    assert modelled_m() == pytest.approx([first, second - 5], abs=0.05)
+
+    (tmp_path / "network.inp").rename(tmp_path / "new.inp")
+    site.file.write_text(
+        site.file.read_text().replace('"network.inp"', '"new.inp"\ncrs = "EPSG:5514"')
+    )
+    modelled_m()
+    assert len(told) == 2, "neither a file's name nor the map's system changes a result"
