@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 FOLDER = Path(__file__).parent
 BUNDLE = FOLDER / "dist/page.js"
-WALL, LAPTOP = 1920, 1366
+LAPTOP = 1366
 LABEL = "Drawn with Grafana's components, not by a Grafana server"
 _TOP_PX, _ROW_PX = 56, 38
 _ICONS = FOLDER / "node_modules/@grafana/ui/dist/public"
