@@ -39,9 +39,9 @@ def utility_text(zones: range, settings: str, loggers: int = 0) -> str:
     return "\n".join(lines)
 
 
-def fill(site: Site, store: Store, days: int) -> None:
-    """Readings up to the end of LAST_DAY. Every hundredth zone leaks for the last four days."""
-    start_ns = to_ns(site.calendar.at(LAST_DAY + timedelta(days=1))) // MINUTE_NS * MINUTE_NS
+def fill(site: Site, store: Store, days: int, last_day: date = LAST_DAY) -> None:
+    """Readings up to the end of the last day. Every hundredth zone leaks for the last four days."""
+    start_ns = to_ns(site.calendar.at(last_day + timedelta(days=1))) // MINUTE_NS * MINUTE_NS
     count = days * _STEPS_A_DAY
     times_ns = start_ns + 15 * MINUTE_NS * np.arange(-count, 0)
     pattern = np.tile(np.repeat(_HOURLY, 4), days)

@@ -16,17 +16,20 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path, PurePosixPath
 
+from pydantic_core import SchemaValidator, core_schema, from_json, to_json
+
 from mainswatch.errors import InputError
-from mainswatch.site.calendar import from_ns, to_ns
 from mainswatch.store.contents import StorePiece, result_tables
-from mainswatch.store.records import Readings
+from mainswatch.store.records import Readings, Table
 from mainswatch.store.series import newer_format
 from mainswatch.store.tables.core import READING
 
 ARCHIVE_FORMAT = 1
 _MANIFEST = "manifest.json"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError)
 
 
 class ArchiveWriter:
@@ -43,11 +46,8 @@ class ArchiveWriter:
             folder = "readings"
             content = {name: [a.tolist() for a in batch] for name, batch in piece.readings.items()}
         else:
-            folder = f"results/{piece.table.name}"
-            known = ({k: v for k, v in row.items() if v is not None} for row in piece.rows)
-            content = [{**row, "time": to_ns(row["time"])} for row in known]
-        text = json.dumps(content, separators=(",", ":"))
-        self._zip.writestr(f"{folder}/{len(self._zip.filelist)}.json", text)
+            folder, content = f"results/{piece.table.name}", piece.rows
+        self._zip.writestr(f"{folder}/{len(self._zip.filelist)}.json", to_json(content))
         self.counts[piece.table.name] += piece.size
 
 
@@ -91,32 +91,60 @@ class ArchiveReader:
             shutil.copyfileobj(source, out)
 
     def pieces(self) -> Iterator[StorePiece]:
-        tables = result_tables()
-        names = [f"{top}/{path}" for top in ("results", "readings") for path in self.files(top)]
-        names = [name for name in names if name.endswith(".json")]
+        tables, names = result_tables(), self._piece_names()
         for done, name in enumerate(names, start=1):
-            content, share = json.loads(self._zip.read(name)), done / len(names)
+            content, share = self._zip.read(name), done / len(names)
             if name.startswith("readings/"):
-                readings = {sensor: Readings.of(*pair) for sensor, pair in content.items()}
+                pairs = from_json(content).items()
+                readings = {sensor: Readings.of(*pair) for sensor, pair in pairs}
                 yield StorePiece(READING, readings, [], share)
             else:
-                rows = [{**row, "time": from_ns(row["time"])} for row in content]
-                yield StorePiece(tables[name.split("/")[1]], {}, rows, share)
+                table = tables[name.split("/")[1]]
+                yield StorePiece(table, {}, _rows_of(table).validate_json(content), share)
+
+    def check_files(self) -> None:
+        """Read all that `pieces` does not, which tests its checksums."""
+        for name in set(self._zip.namelist()).difference(self._piece_names()):
+            with self._zip.open(name) as member:
+                while member.read(2**20):
+                    pass
+
+    def _piece_names(self) -> list[str]:
+        names = [f"{top}/{path}" for top in ("results", "readings") for path in self.files(top)]
+        return [name for name in names if name.endswith(".json")]
+
+
+@cache
+def _rows_of(table: Table) -> SchemaValidator:
+    """Parses exported rows, and gives each field its declared type."""
+    kinds: dict[type, core_schema.CoreSchema] = {
+        float: core_schema.float_schema(allow_inf_nan=False),
+        int: core_schema.int_schema(ge=-(2**63), lt=2**63),
+        str: core_schema.str_schema(),
+    }
+    keys = {"time": int, **dict.fromkeys(table.tags, str), **table.fields}
+    fields = {
+        key: core_schema.typed_dict_field(kinds[kind], required=key not in table.fields)
+        for key, kind in keys.items()
+    }
+    row = core_schema.typed_dict_schema(fields, extra_behavior="forbid")
+    return SchemaValidator(core_schema.list_schema(row, fail_fast=True))
 
 
 @contextmanager
 def reading_archive(path: Path) -> Iterator[ArchiveReader]:
     """The whole file is checked first, so that a damaged one changes nothing."""
+    damaged = InputError(f"{path} is not a Mainswatch backup, or is damaged or cut short.")
     with path.open("rb") as source:
         try:
             archive = zipfile.ZipFile(source)
             manifest = json.loads(archive.read(_MANIFEST))
             version, tables = int(manifest["format"]), set(manifest["counts"])
-            is_whole = archive.testzip() is None and all(map(_stays_inside, archive.namelist()))
-        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError):
-            is_whole = False
-        if not is_whole:
-            raise InputError(f"{path} is not a Mainswatch backup, or is damaged or cut short.")
+            if not all(map(_stays_inside, archive.namelist())):
+                raise damaged
+            (reader := ArchiveReader(archive)).check_files()
+        except (*_DAMAGE, KeyError, ValueError, TypeError):
+            raise damaged from None
         if version > ARCHIVE_FORMAT:
             raise newer_format(path, version, ARCHIVE_FORMAT)
         if unknown := tables - {READING.name, *result_tables()}:
@@ -124,8 +152,11 @@ def reading_archive(path: Path) -> Iterator[ArchiveReader]:
                 f"{path} holds results of a newer Mainswatch ({', '.join(sorted(unknown))}). "
                 "Upgrade Mainswatch. Nothing was changed."
             )
-        reader = ArchiveReader(archive)
-        if not _holds(reader, manifest["counts"]):
+        try:
+            is_as_listed = _holds(reader, manifest["counts"])
+        except _DAMAGE:
+            raise damaged from None
+        if not is_as_listed:
             raise InputError(f"{path} is damaged: it does not hold what its manifest lists.")
         yield reader
 

@@ -2,6 +2,7 @@
 
 import pkgutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from importlib import import_module
 from typing import NamedTuple
@@ -25,6 +26,7 @@ class StorePiece(NamedTuple):
     table: Table
     readings: dict[str, Readings]
     rows: list[Row]
+    """As `export_rows` gives them."""
     share_done: float
 
     @property
@@ -52,6 +54,15 @@ def pieces(series: SeriesStore) -> Iterator[StorePiece]:
             yield StorePiece(READING, readings, [], (first + share * len(group)) / len(sensors))
 
 
+def one_ahead(source: Iterator[StorePiece]) -> Iterator[StorePiece]:
+    """The next piece is fetched while this one is written."""
+    with ThreadPoolExecutor(1, "pieces") as fetcher:
+        coming = fetcher.submit(lambda: next(source, None))
+        while (piece := coming.result()) is not None:
+            coming = fetcher.submit(lambda: next(source, None))
+            yield piece
+
+
 def _reading_pieces(
     series: SeriesStore, sensors: list[str]
 ) -> Iterator[tuple[dict[str, Readings], float]]:
@@ -69,11 +80,13 @@ def _reading_pieces(
 
 def _result_pieces(series: SeriesStore, table: Table) -> Iterator[StorePiece]:
     end, length = END_OF_TIME, _SHORTEST
+    # InfluxDB searches every week of the past for the newest, so we ask only after a gap.
     while end > EPOCH and (newest := series.latest(table, Period(EPOCH, end))):
-        piece = Period.before(max(row["time"] for row in newest) + _TICK, length)
-        rows = series.read(table, piece)
-        yield StorePiece(table, {}, rows, 0.0)
-        end, length = piece.start, _next_length(length, len(rows) / _ROWS_AT_ONCE)
+        end = max(row["time"] for row in newest) + _TICK
+        while end > EPOCH and (rows := series.export_rows(table, Period.before(end, length))):
+            yield StorePiece(table, {}, rows, 0.0)
+            end, length = end - length, _next_length(length, len(rows) / _ROWS_AT_ONCE)
+        end -= length
 
 
 def _next_length(length: timedelta, fullness: float) -> timedelta:

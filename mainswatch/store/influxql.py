@@ -37,9 +37,13 @@ def series_key(table: Table, tags: tuple[str, ...]) -> str:
     )
 
 
+def text_field(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
 def _field(value: Any) -> str:
     if isinstance(value, str):
-        return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+        return text_field(value)
     return f"{value}i" if isinstance(value, int) else repr(value)
 
 

@@ -47,6 +47,16 @@ class SeriesStore(ABC):
         """`write_readings` for readings whose results come with them: they do not count as late."""
         return self._write_readings(readings, [])
 
+    def export_rows(self, table: Table, period: Period) -> list[Row]:
+        """Rows as a backup holds them, in any order: `time` in ns, and only the known fields."""
+        rows = self.read(table, period)
+        known = ({key: value for key, value in row.items() if value is not None} for row in rows)
+        return [row | {"time": to_ns(row["time"])} for row in known]
+
+    def restore_rows(self, table: Table, rows: list[Row]) -> None:
+        """`write` for rows from `export_rows`."""
+        self.write(table, (row | {"time": from_ns(row["time"])} for row in rows))
+
     def pieces_of(
         self, sensor: str, period: Period, length: timedelta = timedelta(days=30)
     ) -> Iterator[tuple[Period, Readings]]:

@@ -2,12 +2,13 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice, repeat
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json, to_json
 
 from mainswatch.site.calendar import ALL_TIME, Period, from_ns, to_ns
 from mainswatch.store.database import Database, Schema
@@ -37,6 +38,16 @@ _READING_DTYPE = np.dtype([("time_ns", np.int64), ("value", np.float64)])
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 _Tags = tuple[str, ...]
+
+
+def _results(
+    connection: sqlite3.Connection, series: int, period: Period, order: str
+) -> Iterator[tuple[int, Row]]:
+    """The time and the fields of each. They are parsed together, which is several times faster."""
+    sql = f"SELECT time_ns, fields FROM result {_WITHIN} {order}"
+    found = connection.execute(sql, (series, period.start_ns, period.end_ns)).fetchall()
+    fields = from_json(f"[{','.join([text for _, text in found])}]")
+    return zip([time_ns for time_ns, _ in found], fields, strict=True)
 
 
 class SqliteStore(SeriesStore):
@@ -118,6 +129,28 @@ class SqliteStore(SeriesStore):
     ) -> list[Row]:
         return self._rows(table, period, where, "ORDER BY time_ns DESC LIMIT 1")
 
+    def export_rows(self, table: Table, period: Period) -> list[Row]:
+        rows: list[Row] = []
+        with self._database.reading(_SCHEMA) as connection:
+            for tags, series in self._chosen(connection, table, {}):
+                named_tags = dict(zip(table.tags, tags, strict=True))
+                for time_ns, fields in _results(connection, series, period, "ORDER BY time_ns"):
+                    if not fields.keys() <= table.fields.keys():  # a later release wrote it
+                        fields = {name: fields[name] for name in fields.keys() & table.fields}
+                    if fields:
+                        rows.append({"time": time_ns, **named_tags, **fields})
+        return rows
+
+    def restore_rows(self, table: Table, rows: list[Row]) -> None:
+        tags = [tuple(map(row.__getitem__, table.tags)) for row in rows]
+        ids, values = self._ids(table, set(tags)), []
+        for key, fields in zip(tags, map(dict, rows), strict=True):
+            for tag in table.tags:
+                del fields[tag]
+            values.append((ids[key], fields.pop("time"), to_json(fields).decode()))
+        with self._database.transaction(_SCHEMA) as connection:
+            connection.executemany("REPLACE INTO result VALUES (?, ?, ?)", values)
+
     def forget(self, table: Table, period: Period) -> None:
         self.discard(table, period, {})
 
@@ -141,12 +174,8 @@ class SqliteStore(SeriesStore):
         with self._database.reading(_SCHEMA) as connection:
             for tags, series in self._chosen(connection, table, where or {}):
                 named_tags = dict(zip(table.tags, tags, strict=True))
-                cursor = connection.execute(
-                    f"SELECT time_ns, fields FROM result {_WITHIN} {order}",
-                    (series, period.start_ns, period.end_ns),
-                )
-                for time_ns, text in cursor:
-                    if (stored := json.loads(text)).keys() & table.fields.keys():
+                for time_ns, stored in _results(connection, series, period, order):
+                    if not stored.keys().isdisjoint(table.fields):
                         fields = {name: stored.get(name) for name in table.fields}
                         rows.append({"time": from_ns(time_ns), **named_tags, **fields})
         return rows

@@ -4,17 +4,18 @@ import sqlite3
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
 
 from mainswatch.errors import DamagedError, InputError, MainswatchError, UnavailableError
+from mainswatch.garbage import fewer_collections
 from mainswatch.site.settings import Site
 from mainswatch.site.site_file import load_site
 from mainswatch.store import Store, open_store
 from mainswatch.store.archive import ArchiveReader, reading_archive, writing_archive
-from mainswatch.store.contents import StorePiece, pieces
+from mainswatch.store.contents import StorePiece, one_ahead, pieces
 from mainswatch.store.database import check_whole
 from mainswatch.store.locks import holding_all_locks
 from mainswatch.store.series import SeriesStore
@@ -31,6 +32,7 @@ _SPOOL_BYTES_AT_ONCE = 500_000
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 
 
+@fewer_collections()
 def back_up(
     site: Site, store: Store, site_file: Path | None, path: Path, advance: Progress
 ) -> Counter[str]:
@@ -47,12 +49,13 @@ def back_up(
             with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
                 snapshot = _snapshot(database, Path(scratch))
                 archive.add_file("state", PurePosixPath(database.name), snapshot)
-        for piece in pieces(store.series):
+        for piece in one_ahead(pieces(store.series)):
             archive.add_piece(piece)
             advance(piece.share_done)
     return archive.counts
 
 
+@fewer_collections()
 def verify(path: Path) -> None:
     """Read all of a backup as `restore` would. MainswatchError if it could not be used."""
     with reading_archive(path) as archive, tempfile.TemporaryDirectory(dir=path.parent) as scratch:
@@ -61,6 +64,7 @@ def verify(path: Path) -> None:
             check_whole(copy)
 
 
+@fewer_collections()
 def restore(
     site_file: Path,
     path: Path,
@@ -93,6 +97,7 @@ def restore(
     return counts
 
 
+@fewer_collections()
 def copy_to_influxdb(site: Site, store: Store, advance: Progress) -> Counter[str]:
     """The embedded file is left as it is. Repeating the copy changes nothing."""
     if site.influxdb is None:
@@ -103,12 +108,12 @@ def copy_to_influxdb(site: Site, store: Store, advance: Progress) -> Counter[str
         return _fill(store.series, pieces(embedded), advance)
 
 
-def _fill(series: SeriesStore, source: Iterable[StorePiece], advance: Progress) -> Counter[str]:
+def _fill(series: SeriesStore, source: Iterator[StorePiece], advance: Progress) -> Counter[str]:
     counts: Counter[str] = Counter()
     refused, reason = 0, ""
-    for piece in source:
+    for piece in one_ahead(source):
         if piece.table is not READING:
-            series.write(piece.table, piece.rows)
+            series.restore_rows(piece.table, piece.rows)
         elif refusals := series.restore_readings(piece.readings):
             refused, reason = refused + len(refusals), refusals[0].reason
         counts[piece.table.name] += piece.size

@@ -1,0 +1,1 @@
+"""A simulated site that has run for years."""
