@@ -3,7 +3,7 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import cycle
 from pathlib import Path
 
@@ -33,9 +33,9 @@ def write_site(folder: Path, zones: int, settings: str = "") -> Site:
     return load_site(folder / "site.toml")
 
 
-def gather(site: Site, days: int) -> None:
+def gather(site: Site, days: int, now: datetime) -> None:
     """Fill the embedded store up to today. The jobs run for the last weeks only."""
-    now, calendar = datetime.now(UTC), site.calendar
+    calendar = site.calendar
     today = calendar.date_of(now)
     record = calendar.span(today - timedelta(days=days - 1), today)
     repeated = Period.before(calendar.at(today - timedelta(days=1)), timedelta(_REPEATED_DAYS))

@@ -19,12 +19,15 @@ _STOP_SECONDS = 3
 def listening_socket(address: Address) -> socket.socket:
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
-        return socket.create_server((address.host, address.port), family=family, backlog=512)
+        listener = socket.create_server((address.host, address.port), family=family, backlog=512)
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (")[0]
         raise MainswatchError(
             f"Cannot listen on {address}: {reason}. Set another console.listen, or give --listen."
         ) from None
+    # Connections inherit it. Without it each answer's body waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 class WebServer:
