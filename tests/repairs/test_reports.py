@@ -9,10 +9,12 @@ import pytest
 
 from mainswatch.analytics.leakage_trend import filled, lowest_week
 from mainswatch.jobs.report.monthly import queue_monthly_report
+from mainswatch.jobs.status.leakage import write_leakage
 from mainswatch.queries.periodic.report import period_report, report_period
 from mainswatch.site.calendar import Period
 from mainswatch.store import open_store
 from mainswatch.store.outbox import Outbox
+from mainswatch.store.tables.leakage import AREA_DAY
 from mainswatch.upkeep.repairs import RepairEntry, add_repair
 from tests.support.repairs import START, day, hours, inflow
 from tests.support.sites import regular, write_site
@@ -107,8 +109,18 @@ def test_areas_sum_their_zones_and_show_what_was_filled(run):
 
 def test_a_year_is_cut_to_its_readings_and_a_month_without_any_is_unknown(run):
     whole = run("report", "--year", "2026", *JSON).json[0]
-    assert (whole["first"], whole["last"], whole["zones"]) == ("2026-01-01", "2026-03-05", 3)
+    assert (whole["first"], whole["last"], whole["zones"]) == ("2026-01-05", "2026-03-05", 3)
     assert run("report", "--month", "2025-12", *JSON).json[0]["real_losses_m3"] is None
+
+
+def test_days_before_the_first_reading_get_no_figure(utility, run):
+    with open_store(utility) as store:
+        write_leakage(utility, store, Period(day(19), day(20)))
+        assert min(row["time"] for row in store.series.read(AREA_DAY)) == START
+    for command in (("report", "--month", "2026-01"), ("report", "--year", "2026")):
+        whole = run(*command, *JSON).json[0]
+        assert whole["first"] == f"{START:%Y-%m-%d}" > "2026-01-01"
+    assert "covers only" in run("report", "--month", "2026-01").out
 
 
 def test_the_page_says_what_billed_volumes_would_add_and_keeps_text_as_text(run, tmp_path):

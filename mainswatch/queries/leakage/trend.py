@@ -16,6 +16,7 @@ from mainswatch.analytics.signal import Values
 from mainswatch.language.texts import tr
 from mainswatch.queries.night.recent import last_morning
 from mainswatch.queries.night.series import night_series
+from mainswatch.site.calendar import from_ns
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 
@@ -57,6 +58,8 @@ class Trend:
     dates: list[date]
     measured: dict[str, Values]
     filled: dict[str, Values]
+    unrecorded: NDArray[np.intp]
+    """For each zone, how many of the dates lie before its first reading."""
 
     def scopes(self, with_zones: bool = False) -> Iterator[tuple[Scope, str, list[int]]]:
         yield "utility", self.site.name, list(range(len(self.site.zones)))
@@ -71,7 +74,13 @@ class Trend:
 
     def months(self) -> list[slice]:
         places = groupby(range(len(self.dates)), lambda n: self.dates[n].replace(day=1))
-        return [slice(each[0], each[-1] + 1) for each in (list(group) for _, group in places)]
+        months = (list(group) for _, group in places)
+        return [self._recorded(each[0], each[-1] + 1) for each in months]
+
+    def _recorded(self, start: int, stop: int) -> slice:
+        """From the site's first reading, if that lies between them."""
+        first = int(self.unrecorded.min(initial=stop))
+        return slice(first if start < first < stop else start, stop)
 
     def since(self, day: date) -> slice:
         """An end that is too far from any result to be filled is cut back to the results."""
@@ -82,7 +91,7 @@ class Trend:
         if not len(results):
             return slice(start, stop)
         is_filled = np.isfinite(self.filled["mnf_m3h"]).sum(axis=0)
-        return slice(
+        return self._recorded(
             start if is_filled[start] else int(results[0]),
             stop if is_filled[-1] else int(results[-1]) + 1,
         )
@@ -90,10 +99,11 @@ class Trend:
     def means(
         self, field: str, span: slice, zones: NDArray[np.intp] | slice = slice(None)
     ) -> Values:
-        """Unknown for a zone with a night that is not filled, or with a week and no result."""
+        """Unknown with a night that is not filled, a week and no result, or no reading yet."""
         means = self.filled[field][zones, span].mean(axis=1)
         is_made_up = np.isnan(self.measured[field][zones, span]).all(axis=1)
-        return np.where(is_made_up & (span.stop - span.start >= 7), np.nan, means)
+        is_made_up &= (span.stop - span.start >= 7) | (span.stop <= self.unrecorded[zones])
+        return np.where(is_made_up, np.nan, means)
 
     def rows(self, spans: Sequence[slice], with_zones: bool = False) -> list[TrendRow]:
         settings = self.site.zones
@@ -154,7 +164,25 @@ def leakage_trend(site: Site, store: Store, first: date, last: date, now: dateti
         for field in _FIELDS:
             measured[field][place] = nights[field][within]
             whole[field][place] = filled(nights[field])[within]
-    return Trend(site, dates, measured, whole)
+    unrecorded = _days_unrecorded(site, store, first, np.isnan(measured["mnf_m3h"]))
+    return Trend(site, dates, measured, whole, unrecorded)
+
+
+def _days_unrecorded(
+    site: Site, store: Store, first: date, lacks_result: NDArray[np.bool_]
+) -> NDArray[np.intp]:
+    """Only the zones that begin without a result are looked up."""
+    calendar, zones = site.calendar, list(site.zones.values())
+    meters = {
+        place: {meter for _, zone in zones[place].versions(calendar) for meter in zone.inflows}
+        for place in np.flatnonzero(lacks_result[:, :1].any(axis=1)).tolist()
+    }
+    extents = store.series.extents(sorted(set[str]().union(*meters.values())))
+    days = np.zeros(len(zones), np.intp)
+    for place, own in meters.items():
+        starts = (from_ns(extents[meter].first_ns) for meter in own if meter in extents)
+        days[place] = (min(map(calendar.date_of, starts), default=date.max) - first).days
+    return days.clip(0, lacks_result.shape[1])
 
 
 def target_rows(
