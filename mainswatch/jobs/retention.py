@@ -3,25 +3,27 @@
 import time
 from datetime import datetime, timedelta
 
-import numpy as np
-
+from mainswatch.queries.thinning import readings_to_keep
 from mainswatch.site.calendar import (
     DAY_NS,
     END_OF_TIME,
-    MINUTE_NS,
-    SECOND_NS,
     Period,
     from_ns,
     to_ns,
 )
 from mainswatch.site.sensors import Sensor
 from mainswatch.site.settings import Site
-from mainswatch.store import Readings, Store
+from mainswatch.store import Store
 from mainswatch.store.changes import pending_changes
 from mainswatch.store.corrections import correcting
 from mainswatch.store.ledger import Ledger
-from mainswatch.store.tables.pressure import SURGE
-from mainswatch.store.thinning import note_thinned, rewind_thinning, thin, thinned_until_ns
+from mainswatch.store.thinning import (
+    apart_from_backups,
+    note_thinned,
+    rewind_thinning,
+    thin,
+    thinned_until_ns,
+)
 
 # The rest waits for the next pass, so that years of readings hold up no alarm.
 _SECONDS_A_PASS = 5
@@ -39,11 +41,14 @@ def thin_old_readings(site: Site, store: Store, period: Period) -> None:
         return
     end_ns = to_ns(period.end - age) // DAY_NS * DAY_NS
     deadline = time.monotonic() + _SECONDS_A_PASS
-    with correcting(store, wait=False) as is_our_turn:
+    with (
+        correcting(store, wait=False) as is_our_turn,
+        apart_from_backups(store, wait=False) as no_backup_runs,
+    ):
         done_ns = thinned_until_ns(store.state)
         delivered_ns = _delivered_since(store, min(period.start, late.done_until), end_ns)
         rewind_thinning(store.state, delivered_ns)
-        if not is_our_turn or pending_changes(store.state):
+        if not (is_our_turn and no_backup_runs) or pending_changes(store.state):
             return
         reached_ns = {}
         for name, sensor in site.sensors.items():
@@ -51,7 +56,7 @@ def thin_old_readings(site: Site, store: Store, period: Period) -> None:
                 continue
             if all(_can_be_thinned(each) for _, each in sensor.versions(site.calendar)):
                 rest = Period(from_ns(done_ns.get(name, 0)), from_ns(end_ns))
-                reached_ns[name] = _thin_sensor(store, name, rest, deadline)
+                reached_ns[name] = _thin_sensor(site, store, name, rest, deadline)
                 if time.monotonic() > deadline:
                     break
         note_thinned(store.state, reached_ns)
@@ -74,31 +79,17 @@ def _can_be_thinned(sensor: Sensor) -> bool:
     return sensor.step is None or sensor.step >= timedelta(minutes=1)
 
 
-def _thin_sensor(store: Store, sensor: str, rest: Period, deadline: float) -> int:
+def _thin_sensor(site: Site, store: Store, sensor: str, rest: Period, deadline: float) -> int:
     """Returns how far it came."""
     days = 1
     while extent := store.series.extents([sensor], rest).get(sensor):
         start = from_ns(extent.first_ns // DAY_NS * DAY_NS)
         piece = Period(start, min(start + days * _DAY, rest.end))
-        readings = store.series.read_readings([sensor], piece)[sensor]
-        if (kept := _kept(store, sensor, piece, readings)).size < readings.size:
+        count, kept = readings_to_keep(site, store, sensor, piece)
+        if kept.size < count:
             thin(store, sensor, piece, kept)
         if time.monotonic() > deadline or piece.end == rest.end:
             return piece.end_ns
-        days = min(2 * days, _MOST_DAYS_AT_ONCE) if readings.size < _FEW_READINGS else 1
+        days = min(2 * days, _MOST_DAYS_AT_ONCE) if count < _FEW_READINGS else 1
         rest = Period(piece.end, rest.end)
     return rest.end_ns
-
-
-def _kept(store: Store, sensor: str, piece: Period, readings: Readings) -> Readings:
-    """Each minute's first reading, and all within a minute of a surge, so that a redo finds it."""
-    times_ns, values = readings
-    is_kept = np.diff(times_ns // MINUTE_NS, prepend=-1) > 0
-    if is_kept.all():
-        return readings
-    for surge in store.series.read(SURGE, piece.widened(_DAY, _DAY), {"sensor": sensor}):
-        start_ns = to_ns(surge["time"])
-        end_ns = start_ns + round(surge["seconds"] * SECOND_NS)
-        first, stop = times_ns.searchsorted((start_ns - MINUTE_NS, end_ns + MINUTE_NS))
-        is_kept[first:stop] = True
-    return Readings(times_ns[is_kept], values[is_kept])

@@ -152,6 +152,10 @@ class Pressure(Rules):
         exceptions = [self.zones.get(zone or ""), *(self.points.get(p or "") for p in points)]
         return self._resolved([self, *filter(None, exceptions)], storeys)
 
+    @property
+    def named_pumps(self) -> set[str]:
+        return {pump for _, level in self._levels() for pump in level.pumps or ()}
+
     def _levels(self) -> list[tuple[tuple[str, ...], Rules]]:
         return [
             ((), self),

@@ -29,12 +29,10 @@ from mainswatch.store.influx_points import (
     VOID,
     RowKey,
     Tags,
-    exported_rows,
     is_row,
     longest_removed_runs,
     reading_lines,
     row_key,
-    row_lines,
     tag_tests,
     with_void,
 )
@@ -188,20 +186,6 @@ class InfluxStore(SeriesStore):
             for row in self.read(table, period, dict(zip(table.tags, tags, strict=True)))[-1:]:
                 newest[tags] = row
         return [newest[tags] for tags in sorted(newest)]
-
-    def export_rows(self, table: Table, period: Period) -> list[Row]:
-        if not self._can_delete():
-            return super().export_rows(table, period)
-        answer = self._select(table, ",".join(map(identifier, table.fields)), period, None)
-        return [row for tags, values in answer for row in exported_rows(table, tags, values)]
-
-    def restore_rows(self, table: Table, rows: list[Row]) -> None:
-        times = [row["time"] for row in rows] or [0]
-        span = Period(from_ns(min(times)), from_ns(max(times) + 1000))
-        if not self._can_delete() or self.latest(table, span):
-            super().restore_rows(table, rows)  # which sees to the fields of rows that it replaces
-        elif refused := self._write_lines(row_lines(table, rows)):
-            log.warning("InfluxDB refused %d %s rows: %s", len(refused), table.name, refused[0][1])
 
     def forget(self, table: Table, period: Period) -> None:
         if table is not READING:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from pydantic_core import to_json
@@ -32,35 +31,6 @@ def reading_lines(readings: Mapping[str, Readings]) -> Iterator[list[str]]:
             piece = slice(start, start + _LINES_PER_PIECE)
             pairs = zip(_digits(values[piece]), _digits(times_ns[piece]), strict=True)
             yield [f"{key} value={value} {time_ns}" for value, time_ns in pairs]
-
-
-def row_lines(table: Table, rows: list[Row]) -> Iterator[str]:
-    """Of exported rows. A field at a time is several times faster than a row at a time."""
-    for start in range(0, len(rows), _LINES_PER_PIECE):
-        piece = rows[start : start + _LINES_PER_PIECE]
-        columns = (_cells(name, kind, piece) for name, kind in table.fields.items())
-        for row, cells in zip(piece, zip(*columns, strict=True), strict=True):
-            if fields := ",".join(filter(None, cells)):
-                key = influxql.series_key(table, tuple(map(row.__getitem__, table.tags)))
-                yield f"{key} {fields} {row['time']}"
-
-
-def _cells(name: str, kind: type, rows: list[Row]) -> list[str]:
-    values = [row.get(name) for row in rows]
-    if kind is str:
-        return ["" if text is None else f"{name}={influxql.text_field(text)}" for text in values]
-    mark, numbers = "i" * (kind is int), to_json(values)[1:-1].decode().split(",")
-    return ["" if number == "null" else f"{name}={number}{mark}" for number in numbers]
-
-
-def exported_rows(table: Table, tags: Tags, answer: list[list[Any]]) -> list[Row]:
-    """From one series of an answer, which has the time and then every field."""
-    names, named_tags = ("time", *table.fields), dict(zip(table.tags, tags, strict=True))
-    rows = [dict(zip(names, values, strict=True), **named_tags) for values in answer]
-    return [
-        {k: v for k, v in row.items() if v is not None} if None in values else row
-        for row, values in zip(rows, answer, strict=True)
-    ]
 
 
 def longest_removed_runs(points: Readings) -> list[tuple[int, int]]:

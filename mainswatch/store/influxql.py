@@ -37,13 +37,9 @@ def series_key(table: Table, tags: tuple[str, ...]) -> str:
     )
 
 
-def text_field(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
-
-
 def _field(value: Any) -> str:
     if isinstance(value, str):
-        return text_field(value)
+        return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
     return f"{value}i" if isinstance(value, int) else repr(value)
 
 

@@ -1,11 +1,13 @@
 """How far each sensor's readings are thinned, and the step that no kill can leave half done."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from mainswatch.site.calendar import Period
 from mainswatch.store.database import Database, Schema
+from mainswatch.store.locks import taking_turn
 from mainswatch.store.records import Readings
 from mainswatch.store.store import Store
 
@@ -19,6 +21,11 @@ _SCHEMA = Schema(
         """,
     ),
 )
+
+
+def apart_from_backups(store: Store, wait: bool = True) -> AbstractContextManager[bool]:
+    """Held by a backup and by thinning, or the backup could miss a piece that is being replaced."""
+    return taking_turn(store.state.path.parent, "thinning", wait)
 
 
 def thinned_until_ns(state: Database) -> dict[str, int]:

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
 
@@ -24,6 +24,7 @@ from mainswatch.store.spool import Spool
 from mainswatch.store.sqlite import SqliteStore
 from mainswatch.store.store import SERIES_FILE
 from mainswatch.store.tables.core import READING
+from mainswatch.store.thinning import apart_from_backups
 
 Progress = Callable[[float], None]
 
@@ -41,7 +42,8 @@ def back_up(
         raise InputError(f"{path} already exists. Give the backup a new name.")
     if not path.parent.is_dir():
         raise InputError(f"There is no folder {path.parent}.")
-    with writing_archive(path, site.name) as archive:
+    thinning = apart_from_backups(store) if site.retention.thin_after else nullcontext(True)
+    with thinning, writing_archive(path, site.name) as archive:
         for name, source in _site_files(site, site_file).items() if site_file else ():
             archive.add_file("site", name, source)
         # Spools before the store, so that a reading on its way from one to the other is in either.

@@ -14,6 +14,7 @@ from mainswatch.store.changes import pending_changes
 from mainswatch.store.corrections import settle
 from mainswatch.store.ledger import Ledger
 from mainswatch.store.tables.pressure import PRESSURE_HOUR, SURGE
+from mainswatch.upkeep.backups import back_up
 from tests.support.sites import regular, write_site
 
 NOW = datetime.now(UTC)
@@ -64,8 +65,10 @@ def test_old_fast_readings_are_thinned_and_results_stay(tmp_path, store_settings
         assert (len(hours), len(surges)) == (2, 1)
 
         assert a_pass(site, store) is None
-        assert sizes(store, *site.sensors) == [20 + 1200, 18 + 120, 1200, 1200]
-        assert list(series.read_readings(["in"], THEN)["in"].values) == list(surging[::60])
+        flows, pressures, *others = sizes(store, *site.sensors)
+        assert (flows, others) == (20 + 1200, [1200, 1200]) and 120 < pressures < 150
+        times_ns, values = series.read_readings(["in"], THEN)["in"]
+        assert list(values) == list(surging[(times_ns - THEN.start_ns) // 10**9])
         assert (series.read(PRESSURE_HOUR), series.read(SURGE)) == (hours, surges)
         assert not pending_changes(store.state)
         assert not series.arrivals(ALL_TIME)
@@ -73,6 +76,53 @@ def test_old_fast_readings_are_thinned_and_results_stay(tmp_path, store_settings
         series.discard(SURGE, ALL_TIME, {"sensor": "top"})
         rerun_pressure(site, store, ["top"], THEN)
         assert series.read(SURGE) == surges
+
+
+def test_what_is_worked_out_after_thinning_is_as_before(tmp_path, cli):
+    more = SENSORS.replace("[zones", 'spare = {kind = "pressure"}\n[zones')
+    more = more.replace("pulses =", 'pump = {kind = "power"}\npulses =')
+    site = write_site(tmp_path, more + ASKED + '[pressure]\npumps = ["pump"]', "UTC")
+    start, random = OLD + timedelta(minutes=10), np.random.default_rng(1)
+    seconds = np.arange(6 * 3600)
+    taps = 0.3 + 2 * (seconds % 60 < 6) + np.repeat(random.exponential(0.5, 2160), 10)
+    pressures = 40 + random.normal(0, 0.05, len(seconds))
+    for second, depth_m, width_s in ((5_012, 4, 8), (9_025, 27, 12)):  # a dip, and a brief breach
+        pressures -= depth_m * np.exp(-(((seconds - second) / width_s) ** 2))
+    pressures[16_010:16_020] += 12
+    pump = 9.0 * ((seconds >= 16_010) & (seconds < 16_015))
+    period = "--from", f"{start:%Y-%m-%d}", "--to", f"{start:%Y-%m-%d}", "--format", "json"
+
+    def results():
+        assert cli("backfill", *period[:4]).code == 0
+        with open_store(site) as store:
+            hours, surges = store.series.read(PRESSURE_HOUR), store.series.read(SURGE)
+        unlisted = cli("pressure", "surges", "spare", *period).json
+        return cli("night", *period).json[0]["mnf_m3h"], hours[:6], [*surges, *unlisted]
+
+    with open_store(site) as store:
+        values = {"in": taps, "top": pressures, "spare": pressures, "pump": pump}
+        store.series.restore_readings({k: regular(start, 1, v) for k, v in values.items()})
+        night, hours, surges = results()
+        assert a_pass(site, store) is None
+        assert max(sizes(store, *values)) < 700
+    night_after, hours_after, surges_after = results()
+
+    assert night_after == pytest.approx(night, rel=0.015)
+    assert surges_after == surges and {surge["pump"] for surge in surges} >= {"pump"}
+    assert hours[2]["low_minutes"] > 0
+    for key, tolerance in (("lowest_m", 0.5), ("highest_m", 0.5), ("low_minutes", 0.001)):
+        before = [hour[key] for hour in hours]
+        assert [hour[key] for hour in hours_after] == pytest.approx(before, abs=tolerance)
+
+
+def test_thinning_waits_for_a_backup(tmp_path):
+    site = write_site(tmp_path, SENSORS + ASKED)
+    with open_store(site) as store:
+        store.series.restore_readings({"in": regular(OLD, 1, TWENTY_MINUTES)})
+        back_up(site, store, None, tmp_path / "b.zip", lambda share: a_pass(site, store))
+        assert sizes(store, "in") == [1200]
+        a_pass(site, store, 1)
+        assert sizes(store, "in") == [20]
 
 
 def test_nothing_is_removed_unless_asked(tmp_path):
