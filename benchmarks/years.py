@@ -102,7 +102,9 @@ def _long_pages(site: Site, now: datetime) -> Iterator[tuple[str, str, str]]:
         "Five years of a sensor": ("/sensor?id=flow-1&", ["flow-1"], _YEARS),
         "90 days of every logger's pressure": ("/api/v1/pressure?", loggers, 90),
     }
-    times = _page_seconds(site, [f"{page}days={days}" for page, _, days in pages.values()])
+    today = site.calendar.date_of(now)
+    addresses = [f"{page}from={today - timedelta(n)}&to={today}" for page, _, n in pages.values()]
+    times = _page_seconds(site, addresses)
     with open_store(site) as store:
         for (work, (_, sensors, days)), own in zip(pages.items(), times, strict=True):
             fetch = partial(
