@@ -35,14 +35,14 @@ def print_rows(
     empty: str = "Nothing to show.",
 ) -> None:
     """JSON and CSV carry every key; the table shows `columns`, or by default all."""
-    from mainswatch.queries.rows import plain, write_csv, write_json
+    from mainswatch.queries.rows import plain, to_the_second, write_csv, write_json
 
     zone = _zone(site)
     if output is Format.json:
         write_json(sys.stdout, rows, zone)
     elif output is Format.csv:
         write_csv(sys.stdout, rows, zone, columns)
-    elif table := [plain(row, zone) for row in rows]:
+    elif table := [plain(to_the_second(row), zone) for row in rows]:
         _print_table(table, list(columns or table[0]))
     else:
         note(empty)
@@ -50,9 +50,9 @@ def print_rows(
 
 def print_object(result: Mapping[str, Any], output: Format, site: "Site | None" = None) -> None:
     """One result. As a table it is a line per key, then a table for each list of rows in it."""
-    from mainswatch.queries.rows import plain
+    from mainswatch.queries.rows import plain, to_the_second
 
-    content = plain(result, _zone(site))
+    content = plain(to_the_second(result) if output is Format.table else result, _zone(site))
     if output is Format.json:
         sys.stdout.write(json.dumps(content, ensure_ascii=False, indent=2) + "\n")
         return

@@ -10,27 +10,31 @@ from typing import Any, TextIO
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def plain(value: Any, zone: tzinfo = UTC) -> Any:
-    """A value as JSON holds it: times local with their offset, and NaN as null.
+def to_the_second(value: Any) -> Any:
+    """For the eye: only what a sensor measured is timed more finely."""
+    if isinstance(value, datetime):
+        return value.replace(microsecond=0)
+    if isinstance(value, Mapping):
+        measured = "time" if "value" in value or "sensor" in value else None
+        return {k: item if k == measured else to_the_second(item) for k, item in value.items()}
+    return [to_the_second(item) for item in value] if isinstance(value, list) else value
 
-    Only what a sensor measured is timed more finely than to the second.
-    """
+
+def plain(value: Any, zone: tzinfo = UTC) -> Any:
+    """A value as JSON holds it: times local with their offset, and NaN as null."""
     if isinstance(value, float):
         # Twelve digits drop the dust of unit conversion and nothing that was measured.
         return float(f"{value:.12g}") if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, datetime):
-        return value.astimezone(zone).isoformat(timespec="seconds")
+        return value.astimezone(zone).isoformat()
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, timedelta):
         return value.total_seconds()
     if isinstance(value, Mapping):
-        row = {str(key): plain(item, zone) for key, item in value.items()}
-        if ("value" in row or "sensor" in row) and isinstance(value.get("time"), datetime):
-            row["time"] = value["time"].astimezone(zone).isoformat()
-        return row
+        return {str(key): plain(item, zone) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item, zone) for item in value]
     if hasattr(value, "tolist"):
@@ -74,8 +78,7 @@ def write_csv(
         if keys is None:
             keys = list(row)
             writer.writerow(map(spreadsheet_cell, keys))
-        cells = plain(row, zone)
-        writer.writerow(spreadsheet_cell(cells.get(key)) for key in keys)
+        writer.writerow(spreadsheet_cell(plain(row.get(key), zone)) for key in keys)
     if keys is None and columns:
         writer.writerow(columns)
 
