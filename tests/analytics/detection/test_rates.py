@@ -36,7 +36,7 @@ def rates(flows, seeds):
 
 def test_the_readmes_figure_holds_on_the_measured_districts(public_data):
     readme = " ".join((Path(__file__).parents[3] / "README.md").read_text("utf-8").split())
-    percent, alarms = re.search(r"(\d+) % found within.*? ([\d.]+) alarms per", readme).groups()
+    percent, alarms = re.search(r"finds (\d+) %.*? ([\d.]+) other alarms per", readme).groups()
     found, alarms_a_year = rates(districts.read_districts(public_data), SEEDS[0.10])
     assert round(100 * found) >= int(percent)
     assert round(alarms_a_year, 1) <= float(alarms)
