@@ -1,13 +1,16 @@
-"""A changed model file, for all history or from a date."""
+"""What is redone on a site with a model."""
 
 import pytest
 
+from mainswatch.alerts.life import Episode, update_alarms
 from mainswatch.jobs import backfill
+from mainswatch.jobs.catalogue import Job
 from mainswatch.jobs.redo.job import redo_results
 from mainswatch.site import load_site
 from mainswatch.site.calendar import ALL_TIME
 from mainswatch.store import open_store
 from mainswatch.store.tables.model import MODEL_SENSOR
+from mainswatch.upkeep.planned_work import plan_work
 from tests.support.hamlet import day, days, hamlet_site, model_text, record, simulate
 
 RAISED = model_text().replace("C4 200 0.4", "C4 205 0.4")
@@ -45,3 +48,17 @@ def test_results_follow_the_model_and_an_earlier_file_keeps_its_time(tmp_path):
     )
     modelled_m()
     assert len(told) == 2, "neither a file's name nor the map's system changes a result"
+
+
+def test_work_that_is_planned_ahead_redoes_nothing_and_no_job_is_begun(tmp_path, monkeypatch):
+    site, ran = hamlet_site(tmp_path), []
+    with open_store(site) as store:
+        record(site, store, simulate((2, None)))
+        backfill(site, store, days(0, 2), ["leaks"])
+        leak = Episode(kind="leak", subject="hamlet", began=day(1), raised=day(1))
+        monkeypatch.setattr(Job, "run", lambda job, *_: ran.append(job.name))
+        for planned, redone in (days(3, 4), set()), (days(0, 0.1), {"leaks"}):
+            update_alarms(site, store, [leak], day(2))
+            plan_work(site, store, ["hamlet"], planned, "flushing")
+            redo_results(site, store)
+            assert set(ran) == redone

@@ -45,8 +45,11 @@ def rerun(
         changes = _with_counterparts(site, store, derived, changes)
     subjects = list(changes)
     own_sensors = _sensors_of(site, derived, subjects)
+    end = _worked_until(site, store, job, own_sensors, watched_until, now)
+    if end and all(c.cause == "mark" and from_ns(c.since_ns) >= end for c in changes.values()):
+        return  # as for work that is planned ahead
     derived.forget(store, subjects)
-    if (end := _worked_until(site, store, job, own_sensors, watched_until, now)) is None:
+    if end is None:
         return
     review = _Review(derived.kinds, changes, watched_until is not None, derived.is_account)
     alarms, spells = review.alarms(store, withdrawn_too=True), review.spells(store)
@@ -170,7 +173,8 @@ def _worked_until(
     if until is None:
         # The first release kept no record of its backfills, so its results have to tell.
         derived = DERIVED[job.name]
-        has_alarms = derived.kinds and Alarms(store.state).during(ALL_TIME, derived.kinds)
+        own_kinds = () if derived.is_account else derived.kinds
+        has_alarms = own_kinds and Alarms(store.state).during(ALL_TIME, own_kinds)
         if not (has_alarms or any(store.series.latest(table) for table in derived.tables)):
             return None
         until = now
