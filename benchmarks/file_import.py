@@ -7,27 +7,24 @@ wide and as a long table. The baseline posts the same readings, as ready-made li
 20,000, to another new database. Each figure is the better of two runs.
 
 Many files: 736,000 readings in 33 long tables of 44 loggers, with the columns datetime, logger_id,
-dma_id, area_id, min, mean and max, go into the embedded store by the `import` command. The baseline
+dma_id, area_id, min, mean and max, go into each store by the `import` command. The baseline
 is a pandas script that knows the layout and writes the means to the same store, with no checks, no
-record and no undo. Both are whole processes, timed in CPU seconds.
+record and no undo. Both are whole processes, timed from start to exit.
 
 Memory: the peak resident size of the `import` command, on the embedded store, for a long table of
 one million readings and for one of ten million.
 """
 
-import os
-import resource
-import subprocess
-import sys
 import tempfile
 import urllib.request
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from benchmarks.figure import Figure, seconds
+from benchmarks.figure import Figure, seconds, whole_process
 from mainswatch.ingest.files.importing import import_files
 from mainswatch.site import load_site
 from mainswatch.site.calendar import ALL_TIME, MINUTE_NS, to_ns
@@ -38,12 +35,6 @@ _START = datetime(2022, 1, 1, tzinfo=UTC)
 _STEPS = 50_000
 _SENSORS = 20
 _LINES_PER_REQUEST = 20_000
-# The command is started by a small process of its own, as a child inherits its parent's peak.
-_PEAK_OF_CHILD = (
-    "import resource, subprocess, sys; "
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 _FILES, _LOGGERS, _ROWS_A_LOGGER = 33, 44, 507
 _PANDAS_SCRIPT = """
 import sys, pandas as pd
@@ -61,7 +52,7 @@ with open_store(load_site()) as store:
 def run() -> list[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        return [*_rates(folder), many_files(folder / "many"), _memory(folder)]
+        return [*_rates(folder), *many_files(folder / "many"), _memory(folder)]
 
 
 def _rates(folder: Path) -> list[Figure]:
@@ -88,33 +79,33 @@ def _rates(folder: Path) -> list[Figure]:
     ]
 
 
-def many_files(folder: Path) -> Figure:
+def many_files(folder: Path) -> Iterator[Figure]:
     folder.mkdir()
     paths = [str(_statistics_file(folder, number)) for number in range(_FILES)]
     sensors = "".join(f'[sensors.{1000 + n}]\nkind = "flow"\n' for n in range(_LOGGERS))
-    taken = []
-    for name, command in (
-        ("own", ["-m", "mainswatch", "import"]),
-        ("plain", ["-c", _PANDAS_SCRIPT]),
-    ):
-        (folder / "site.toml").write_text(f'timezone = "UTC"\ndata_dir = "{name}"\n{sensors}')
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        environment = os.environ | {"MAINSWATCH_SITE": str(folder / "site.toml")}
-        subprocess.run(
-            [sys.executable, *command, *paths], env=environment, capture_output=True, check=True
-        )
-        taken.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
+
+    def import_seconds(name: str, url: str | None, *command: str) -> float:
+        server = f'[influxdb]\nurl = "{url}"\ndatabase = "{name}"\n' if url else ""
+        text = f'timezone = "UTC"\ndata_dir = "{name}-{bool(url)}"\n{server}{sensors}'
+        (folder / "site.toml").write_text(text)
+        taken = whole_process(folder, *command, *paths).seconds
         with open_store(load_site(folder / "site.toml")) as store:
             stored = store.series.read_readings(["1000"], ALL_TIME)["1000"]
         assert stored.size == _FILES * _ROWS_A_LOGGER
-    own, plain = taken
-    return Figure(
-        f"Import of {_FILES * _LOGGERS * _ROWS_A_LOGGER:,} readings from {_FILES} long files",
-        f"{own:.1f} CPU s, {own / plain:.1f} times the baseline",
-        f"a pandas script: {plain:.1f} s",
-        "at most 10 s",
-        own <= 10,
-    )
+        return taken
+
+    count = _FILES * _LOGGERS * _ROWS_A_LOGGER
+    with Influx(folder / "influxdb") as influx:
+        for store_name, url in (("embedded store", None), ("InfluxDB", influx.url)):
+            own = import_seconds("own", url, "-m", "mainswatch", "import")
+            plain = import_seconds("plain", url, "-c", _PANDAS_SCRIPT)
+            yield Figure(
+                f"Import of {count:,} readings from {_FILES} long files, {store_name}",
+                f"{own:.1f} s, {own / plain:.1f} times the baseline",
+                f"a pandas script: {plain:.1f} s",
+                "at most 10 s",
+                own <= 10,
+            )
 
 
 def _statistics_file(folder: Path, number: int) -> Path:
@@ -143,17 +134,10 @@ def _memory(folder: Path) -> Figure:
 
 
 def _peak_mb(folder: Path, sensors: int) -> float:
-    site_file = _site_file(folder, sensors, f'data_dir = "data{sensors}"\n')
-    command = [sys.executable, "-m", "mainswatch", "import", str(_long_file(folder, sensors))]
-    done = subprocess.run(
-        [sys.executable, "-c", _PEAK_OF_CHILD, *command],
-        env=os.environ | {"MAINSWATCH_SITE": str(site_file)},
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert f"{sensors * _STEPS:,} readings stored" in done.stderr, done.stderr
-    return int(done.stdout) / (2**20 if sys.platform == "darwin" else 2**10)
+    _site_file(folder, sensors, f'data_dir = "data{sensors}"\n')
+    cost = whole_process(folder, "-m", "mainswatch", "import", str(_long_file(folder, sensors)))
+    assert f"{sensors * _STEPS:,} readings stored" in cost.notes, cost.notes
+    return cost.peak_mb
 
 
 def _import(site_file: Path, path: Path, count: int) -> float:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mainswatch.errors import InputError, MainswatchError
 from mainswatch.language.stored_texts import for_storage
-from mainswatch.site.calendar import Period, from_ns
+from mainswatch.site.calendar import DAY_NS, Period, from_ns
 from mainswatch.store.changes import Change, note_changes
 from mainswatch.store.imports import ImportLayer, ImportRecord, Imports, Tally
 from mainswatch.store.locks import taking_turn
@@ -28,6 +28,7 @@ Progress = Callable[[float], None]
 
 _ERASED_AT_ONCE = timedelta(days=30)
 _READINGS_AT_ONCE = 200_000
+_STARTS_APART_NS = 7 * DAY_NS
 
 
 @contextmanager
@@ -68,12 +69,23 @@ def stored_at(
     series: SeriesStore, times_ns: Mapping[str, NDArray[np.int64]]
 ) -> dict[str, NDArray[np.float64]]:
     """Each sensor's stored value at each of its times, NaN where there is none."""
-    if not times_ns:
-        return {}
-    first_ns = min(times.min() for times in times_ns.values())
-    last_ns = max(times.max() for times in times_ns.values())
-    found = series.read_readings(list(times_ns), Period(from_ns(first_ns), from_ns(last_ns + 1000)))
+    found: dict[str, Readings] = {}
+    for sensors, first_ns, last_ns in _alike_in_time(times_ns):
+        found |= series.read_readings(sensors, Period(from_ns(first_ns), from_ns(last_ns + 1000)))
     return {sensor: values_at(found[sensor], times) for sensor, times in times_ns.items()}
+
+
+def _alike_in_time(times_ns: Mapping[str, NDArray[np.int64]]) -> list[tuple[list[str], int, int]]:
+    """Sensors that can share a query. One's last years and the next one's first cannot."""
+    groups: list[tuple[list[str], int, int]] = []
+    spans = sorted((int(times.min()), int(times.max()), name) for name, times in times_ns.items())
+    for first_ns, last_ns, sensor in spans:
+        if not groups or first_ns - groups[-1][1] > _STARTS_APART_NS:
+            groups.append(([], first_ns, last_ns))
+        sensors, start_ns, end_ns = groups.pop()
+        sensors.append(sensor)
+        groups.append((sensors, start_ns, max(end_ns, last_ns)))
+    return groups
 
 
 def values_at(readings: Readings, times_ns: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -4,6 +4,7 @@ import pickle
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Self
@@ -78,7 +79,10 @@ class Staging:
         with correcting(self._store):
             for file in (file for file in files if file.batches):
                 writer = _Writer(self._store, file)
-                with recording(self._store, _new_record(file, by), file.tallies()) as record:
+                with (
+                    recording(self._store, _new_record(file, by), file.tallies()) as record,
+                    writer,
+                ):
                     for _ in range(file.batches):
                         writer.write(record, pickle.load(self._waiting))
                         advance((done := done + 1) / total)
@@ -109,13 +113,20 @@ def _new_record(file: StagedFile, by: str | None) -> ImportRecord:
 
 
 class _Writer:
-    """Lays one file's batches over the stored readings."""
+    """Lays one file's batches over the stored readings. All are stored on leaving it.
+
+    The next batch is prepared while those before are stored, unless it overlaps one of them.
+    """
 
     def __init__(self, store: Store, file: StagedFile) -> None:
         self.replaced = 0
         self._store = store
         self._series = {each.sensor: each for table in file.tables for each in table.series}
         self._now_ns = time.time_ns()
+        # InfluxDB gives one request one core; SQLite takes one writer at a time.
+        self._most_under_way = 2 if store.site.influxdb else 1
+        self._senders = ThreadPoolExecutor(self._most_under_way, "import")
+        self._under_way: list[tuple[Mapping[str, Readings], Future[list[Refused]]]] = []
         newest = store.series.extents([*file.tallies()], Period(EPOCH, from_ns(self._now_ns)))
         backfilled_ns = to_ns(max(backfilled_until(store.state).values(), default=EPOCH))
         # What comes after these times is news, which the jobs take up in the ordinary way.
@@ -124,9 +135,19 @@ class _Writer:
             for sensor in file.tallies()
         }
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        with self._senders:  # nothing may still arrive once the import is being taken back
+            if failure is None:
+                self._wait(leaving=0)
+
     def write(self, record: ImportRecord, batch: Mapping[str, Readings]) -> None:
         state, imports = self._store.state, Imports(self._store.state)
         batch = {sensor: in_order(readings) for sensor, readings in batch.items()}
+        if any(_overlap(batch, earlier) for earlier, _ in self._under_way):
+            self._wait(leaving=0)
         stored = stored_at(self._store.series, {s: each.times_ns for s, each in batch.items()})
         layers, changes, imported_ns, new = [], [], {}, {}
         for sensor, (times_ns, values) in batch.items():
@@ -147,13 +168,25 @@ class _Writer:
             imports.add_layers(record, layers)
             note_changes(state, changes)
             note_imported(state, imported_ns)
-        self._count_refused(self._store.series.write_readings(new))
+        self._wait(leaving=self._most_under_way - 1)
+        self._under_way.append(
+            (batch, self._senders.submit(self._store.series.write_readings, new))
+        )
+
+    def _wait(self, leaving: int) -> None:
+        while len(self._under_way) > leaving:
+            self._count_refused(self._under_way.pop(0)[1].result())
 
     def _count_refused(self, refused: list[Refused]) -> None:
         for reading in refused:
             series = self._series[reading.sensor]
             series.readings -= 1
             series.skips.add(reading.reason.partition(" dropped=")[0][:200], 1)
+
+
+def _overlap(one: Mapping[str, Readings], other: Mapping[str, Readings]) -> bool:
+    pairs = ((one[sensor].times_ns, other[sensor].times_ns) for sensor in one.keys() & other.keys())
+    return any(a[0] <= b[-1] and b[0] <= a[-1] for a, b in pairs)
 
 
 def in_order(readings: Readings) -> Readings:
