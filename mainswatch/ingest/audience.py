@@ -57,7 +57,8 @@ class TopicAudience:
                 f"No sensor has any of the tags {shown}; set a sensor's column to its tag, or if "
                 f"that is no tag, its ignore to [{quoted(next(iter(unclaimed.values())))}]"
             )
-        if len(self._told) < _MOST_TAGS_TOLD and (new := sorted(unclaimed.keys() - self._told)):
+        is_telling = unclaimed and len(self._told) < _MOST_TAGS_TOLD
+        if is_telling and (new := sorted(unclaimed.keys() - self._told)):
             self._told.update(new[:_MOST_TAGS_TOLD])
             log.info(
                 "No sensor has the tags %s; they are not stored.", ", ".join(map(quoted, new[:30]))
@@ -92,6 +93,8 @@ class _Group:
             samples = self._finder.find(document)
         except UnreadableError as error:
             return {name: [Sample(value=error)] for name in self._names}, {}
+        if len(samples) == 1 and not samples[0].labels:
+            return dict.fromkeys(self._names, samples), {}
         if not any(sample.labels for sample in samples):
             return dict.fromkeys(self._names if samples else (), _one_for_each_time(samples)), {}
         own = [next((b for b in s.labels if folded(b.text) in self._owners), None) for s in samples]
@@ -155,6 +158,8 @@ def _plain_readings(document: Any) -> tuple[list[Any], list[Any]] | None:
     """The times and values of the commonest messages, which need no walk."""
     if type(document) in (float, int):
         return [MISSING], [document]
+    if type(document) is dict and len(document) == 2 and type(document.get("value")) is float:
+        return ([document["time"]], [document["value"]]) if "time" in document else None
     records = document if type(document) is list else [document]
     try:
         times, values = [item["time"] for item in records], [item["value"] for item in records]

@@ -14,6 +14,7 @@ from mainswatch.ingest.scalars import (
     MISSING,
     Relative,
     UnreadableError,
+    epoch_ns,
     quoted,
     read_interval_ns,
     read_number,
@@ -124,6 +125,8 @@ class Channel:
         """Times and values as the device wrote them. MISSING stands where there was none."""
         if not raws:
             return
+        if len(raws) == 1 and self._add_if_plain(taken, times[0], raws[0], received_ns):
+            return
         found: Sequence[int | str]
         if times in ([MISSING], [None]) and not self._sensor.time_path:
             taken.has_own_time, found = False, [received_ns]
@@ -136,6 +139,19 @@ class Channel:
                     absent if raw is MISSING else t for raw, t in zip(times, found, strict=True)
                 ]
         self._add(taken, found, raws, received_ns)
+
+    def _add_if_plain(self, taken: Taken, time: Any, raw: Any, received_ns: int) -> bool:
+        """The quick way for one sound number at a count since 1970."""
+        if type(time) is not int or type(raw) is not float:
+            return False
+        time_ns, value = epoch_ns(time), raw * self._gain + self._offset
+        if not (self._lowest <= value <= self._highest):
+            return False
+        if not (self._earliest_ns <= time_ns <= received_ns):
+            return False
+        taken.times_ns.append(time_ns)
+        taken.values.append(value)
+        return True
 
     def _judged(self, raw: Any, sample: Sample) -> Any:
         """The value with its unit, or the error for which it is set aside."""

@@ -47,6 +47,9 @@ class Sample(NamedTuple):
     """Its time is that of a whole list."""
 
 
+_NOTHING_SAID = Sample()
+
+
 class SampleFinder:
     """For the sensors of a topic that have the same paths. An empty path means the usual keys."""
 
@@ -65,7 +68,9 @@ class SampleFinder:
 
     def find(self, document: Any) -> list[Sample]:
         found = self._found = []
-        self._walk(document, self._value_path, self._time_path, Sample())
+        self._walk(document, self._value_path, self._time_path, _NOTHING_SAID)
+        if len(found) == 1 and found[0].interval is None:
+            return found
         if sum(1 if s.interval is None else len(s.value) for s in found) > MOST_READINGS:
             raise UnreadableError(f"the message holds more than {MOST_READINGS:,} readings")
         return found
@@ -85,9 +90,10 @@ class SampleFinder:
     def _walk_object(
         self, node: dict[str, Any], path: Path, time_path: Path, outer: Sample
     ) -> None:
-        # A key may itself hold dots.
-        length = next((n for n in range(1, len(path) + 1) if ".".join(path[:n]) in node), 0)
-        step = ".".join(path[:length]) or (path[0] if path else None)
+        length, step = 1, path[0] if path else None
+        if step not in node:  # a key may itself hold dots
+            length = next((n for n in range(2, len(path) + 1) if ".".join(path[:n]) in node), 0)
+            step = ".".join(path[:length]) or step
         keys = keys_of(tuple(node), step, self._silent)
         here = self._described(node, keys, outer, is_last=not path)
         if length and time_path[:length] == path[:length] and len(time_path) > length:
@@ -97,7 +103,7 @@ class SampleFinder:
         elif time_path:
             if (time := at_path(node, time_path)) is not MISSING:
                 time = zoned(time, time_path[-1], node.get(keys.zone or ""))
-                here = here._replace(time=time, is_shared_time=False)
+                here = Sample._make((time, *here[1:-1], False))
             time_path = ()
         if path and not length:
             self._add(MISSING, here)
@@ -163,9 +169,10 @@ class SampleFinder:
 
     def _described(self, node: dict[str, Any], keys: Keys, outer: Sample, is_last: bool) -> Sample:
         """`outer` with what this object adds to it."""
-        for inner in (node[key] for key in keys.details if type(node[key]) is dict):
-            own = keys_of(tuple(inner), keys.value, self._silent)._replace(details=[], labels=[])
-            outer = self._described(inner, own, outer, False)
+        for key in keys.details:
+            if type(inner := node[key]) is dict:
+                own = keys_of(tuple(inner), keys.value, self._silent)
+                outer = self._described(inner, own._replace(details=[], labels=[]), outer, False)
         time, _, interval, unit, is_own_unit, flags, labels, is_listed, is_shared = outer
         is_sought = keys.times and (not self._time_path or (is_last and time is MISSING))
         if is_sought and (found := own_time(node, keys, is_listed)) is not MISSING:
@@ -183,7 +190,7 @@ class SampleFinder:
                 if (type(text := node[key]) is str and 0 < len(text) <= _LONGEST_NAME)
                 or (weight and type(text) is int)
             )
-            is_nearer = any(
+            is_nearer = labels and any(
                 label.weight and label.is_listed and not is_serial(label.text)
                 for label in own_labels
             )

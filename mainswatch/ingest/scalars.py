@@ -114,11 +114,11 @@ def _instants(raw: Any, zone: tzinfo, received_ns: int) -> tuple[int, int]:
             return _written_instants(text, zone, received_ns)
     if type(raw) is not int and not (type(raw) is float and math.isfinite(raw)):
         raise UnreadableError(f"{quoted(raw)} is not a time")
-    time_ns = _epoch_ns(raw)
+    time_ns = epoch_ns(raw)
     return time_ns, time_ns
 
 
-def _epoch_ns(count: float) -> int:
+def epoch_ns(count: float) -> int:
     for below, unit_ns in _EPOCH_UNITS_NS:
         if count < below:
             # Through whole microseconds, which is as fine as a float can tell.

@@ -18,6 +18,7 @@ DecimalMark = Literal[".", ","]
 _MISSING = frozenset(
     ["", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "nil"]
 )
+_ERROR_OR_RULE = re.compile(r"#[^\d\s]\S*|:?[-=]{3,}:?")
 _LONGEST_NUMBER = 400
 _STATES = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 # The minus sign, and the full-width forms of East Asian keyboards.
@@ -43,7 +44,9 @@ def text_of(cell: Cell) -> str:
     """The cell without padding. A workbook's 101.0 is the name `101`."""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
-    text = cell.strip().strip("\ufeff\u200b")
+    if (text := cell.strip()).isascii() and "=" not in text:
+        return text
+    text = text.strip("\ufeff\u200b")
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text if text.isascii() else unicodedata.normalize("NFC", text)
@@ -58,13 +61,14 @@ def folded(name: str) -> str:
 def is_missing(cell: Cell) -> bool:
     """Empty, a dash, `NULL`, or one of a spreadsheet's errors such as `#N/A`."""
     text = text_of(cell).lower()
-    return text in _MISSING or bool(re.fullmatch(r"#[^\d\s]\S*|:?[-=]{3,}:?", text))
+    return text in _MISSING or bool(_ERROR_OR_RULE.fullmatch(text))
 
 
 def amount_of(cell: Cell) -> tuple[Cell, str]:
     """A number and the words beside it, as in `12.5 l/s` or `$1,900`; else the cell and ''."""
-    is_short = isinstance(cell, str) and len(text_of(cell)) <= _LONGEST_NUMBER
-    if is_short and (match := _AMOUNT.fullmatch(text_of(cell))):
+    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
+        return cell, ""
+    if len(text := text_of(cell)) <= _LONGEST_NUMBER and (match := _AMOUNT.fullmatch(text)):
         words = match["before"] or match["after"]
         if words and number_of(cell) is None and number_of(match["number"]) is not None:
             return match["number"], words

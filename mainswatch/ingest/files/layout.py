@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import filterfalse, islice, pairwise
 
 from mainswatch.errors import InputError
 from mainswatch.ingest.files.cells import Cell, folded, is_missing, number_of, text_of
@@ -280,7 +280,7 @@ def _width(header: Row | None, body: list[Row], sheet: Sheet) -> int:
 
 
 def _is_numeric(cells: list[Cell]) -> bool:
-    filled = [cell for cell in cells if not is_missing(cell)][:40]
+    filled = list(islice(filterfalse(is_missing, cells), 40))
     return sum(map(_is_number, filled)) >= len(filled) / 2
 
 

@@ -1,12 +1,20 @@
 import gzip
+from datetime import timedelta
 
 import pytest
 
 from mainswatch.errors import InputError
 from mainswatch.ingest.files import sheets
 from mainswatch.ingest.files.importing import preview_file
+from mainswatch.ingest.files.staging import StagedFile, Staging
+from mainswatch.ingest.files.summary import SeriesSummary, TableSummary
 from mainswatch.ingest.files.survey import Heading, file_headings
+from mainswatch.site.calendar import ALL_TIME
+from mainswatch.store import open_store
+from mainswatch.store.corrections import undo
+from mainswatch.store.imports import Imports
 from tests.support.imports import Importer
+from tests.support.sites import local, regular, write_site
 
 GOOD = "time,q,temperature\n2020-02-13 23:00,1.5,8\n2020-02-14 00:00,2.5,8\n"
 
@@ -185,3 +193,21 @@ def test_headings_suggest_kind_and_unit(importer):
         Heading("P1 bar", "P1", "pressure", "bar"),
         Heading("x", "x", None, None),
     ]
+
+
+def test_the_later_of_two_values_counts_although_batches_are_stored_side_by_side(
+    tmp_path, store_settings
+):
+    site = write_site(tmp_path, store_settings + '[sensors.a]\nkind = "flow"')
+    start, table = local("2026-03-02"), TableSummary("file", "")
+    table.series.append(SeriesSummary("a", "a", None, readings=4000, span_ns=(0, 1)))
+    with open_store(site) as store, Staging(site, store) as staging:
+        file = StagedFile("file", [table])
+        for day, value in ((0, 1.0), (1, 2.0), (0, 3.0), (2, 4.0)):
+            staging.add(file, {"a": regular(start + timedelta(day), 60, [value] * 1000)})
+        staging.store([file], None, lambda share: None)
+        stored = store.series.read_readings(["a"], ALL_TIME)["a"]
+        assert stored.values[::1000].tolist() == [3, 2, 4]
+        assert Imports(store.state).get(1).replaced == 1000
+        undo(store, 1, None)
+        assert not store.series.sensors()
