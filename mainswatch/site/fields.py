@@ -58,7 +58,7 @@ _Table = TypeVar("_Table", bound=Section)
 
 
 def unwritten(section: type[_Table]) -> Callable[[], _Table]:
-    """The default of a table that thousands of sensors or zones leave out: one for them all."""
+    """The default of a table that is left out: unchecked, and one for all that leave it out."""
     return cache(lambda: section.model_construct())
 
 

@@ -27,7 +27,7 @@ from mainswatch.site.console import Console
 from mainswatch.site.demand import Demand
 from mainswatch.site.detection import Detection
 from mainswatch.site.economics import Economics
-from mainswatch.site.fields import Address, Id, Section, SettingError, SitePath, Timezone
+from mainswatch.site.fields import Address, Id, Section, SettingError, SitePath, Timezone, unwritten
 from mainswatch.site.grafana import Grafana
 from mainswatch.site.health import Backup, DeadMansSwitch
 from mainswatch.site.history import Dated, Renamed
@@ -77,27 +77,27 @@ class Site(Section):
     data_dir: SitePath = Field(default=Path("data"), validate_default=True)
     """Folder for the embedded store, the spool and working state."""
 
-    units: ShownUnits = Field(default_factory=ShownUnits)
-    mqtt: Mqtt = Field(default_factory=Mqtt)
+    units: ShownUnits = Field(default_factory=unwritten(ShownUnits))
+    mqtt: Mqtt = Field(default_factory=unwritten(Mqtt))
     sources: dict[Id, Source] = Field(default_factory=dict)
     influxdb: InfluxDB | None = None
     mail: Mail | None = None
-    alerts: Alerts = Field(default_factory=Alerts)
-    console: Console = Field(default_factory=Console)
-    grafana: Grafana = Field(default_factory=Grafana)
+    alerts: Alerts = Field(default_factory=unwritten(Alerts))
+    console: Console = Field(default_factory=unwritten(Console))
+    grafana: Grafana = Field(default_factory=unwritten(Grafana))
     model: Model | None = None
-    economics: Economics = Field(default_factory=Economics)
-    leakage: Leakage = Field(default_factory=Leakage)
-    schedule: Schedule = Field(default_factory=Schedule)
-    health: DeadMansSwitch = Field(default_factory=DeadMansSwitch)
+    economics: Economics = Field(default_factory=unwritten(Economics))
+    leakage: Leakage = Field(default_factory=unwritten(Leakage))
+    schedule: Schedule = Field(default_factory=unwritten(Schedule))
+    health: DeadMansSwitch = Field(default_factory=unwritten(DeadMansSwitch))
     backup: Backup | None = None
-    retention: Retention = Field(default_factory=Retention)
-    cluster: Cluster = Field(default_factory=Cluster)
-    quality: Quality = Field(default_factory=Quality)
-    night: Night = Field(default_factory=Night)
-    detection: Detection = Field(default_factory=Detection)
+    retention: Retention = Field(default_factory=unwritten(Retention))
+    cluster: Cluster = Field(default_factory=unwritten(Cluster))
+    quality: Quality = Field(default_factory=unwritten(Quality))
+    night: Night = Field(default_factory=unwritten(Night))
+    detection: Detection = Field(default_factory=unwritten(Detection))
     pressure: Pressure = Field(default_factory=Pressure)
-    demand: Demand = Field(default_factory=Demand)
+    demand: Demand = Field(default_factory=unwritten(Demand))
     sensors: dict[Id, Sensor] = Field(default_factory=dict)
     zones: dict[Id, Zone] = Field(default_factory=dict)
     turbines: dict[Id, Turbine] = Field(default_factory=dict)

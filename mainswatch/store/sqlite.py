@@ -214,8 +214,9 @@ class SqliteStore(SeriesStore):
         """The table's series, with those that other processes have added since we looked."""
         added = connection.execute(
             "SELECT id, name, tags FROM series WHERE id > ? ORDER BY id", [self._highest_id]
-        )
-        for series, name, tags in added.fetchall():
-            self._series.setdefault(name, {})[tuple(json.loads(tags))] = series
+        ).fetchall()
+        parsed = from_json(f"[{','.join([tags for _, _, tags in added])}]")
+        for (series, name, _), tags in zip(added, parsed, strict=True):
+            self._series.setdefault(name, {})[tuple(tags)] = series
             self._highest_id = series
         return self._series.setdefault(table.name, {})

@@ -5,6 +5,7 @@ import typer
 
 from mainswatch.cli.main import build_app
 from mainswatch.errors import InputError
+from mainswatch.site.fields import Section
 from mainswatch.site.site_file import parse_site
 
 SITE = """timezone = "UTC"
@@ -33,6 +34,14 @@ def test_a_site_reaches_another_process_as_it_was_written(tmp_path):
     assert copy.night_of("hill") == site.night_of("hill") != site.night
     units = [each.unit for _, each in copy.sensors["a"].versions(copy.calendar)]
     assert units == ["m3/h", "l/min", None]
+
+
+def test_a_table_that_is_left_out_equals_an_empty_one(tmp_path):
+    site = parse_site(SITE, tmp_path / "site.toml")
+    for parent in (site, site.sensors["b"], site.zones["hill"]):
+        for key, table in parent:
+            if isinstance(table, Section) and key not in parent.model_fields_set:
+                assert table == type(table)(), key
 
 
 def test_each_of_several_mistakes_has_its_own_line(tmp_path):
