@@ -16,7 +16,7 @@ from mainswatch.store.repairs import Repairs
 from tests.support.mqtt import ingesting
 from tests.support.servers import wait_until
 
-OWN_BROKER = '[mqtt]\nlisten = "127.0.0.1:0"\n'
+OWN_BROKER = '[mqtt]\nlisten = "127.0.0.1:0"\n[cluster]\nworkers = 1\n'
 
 
 @contextmanager
@@ -44,8 +44,14 @@ def wait_for_reading(store, moment):
     wait_until(has_come, what="a live reading")
 
 
+def has_watched(store, moment):
+    entry = Ledger(store.state).entries().get("sensors")
+    return entry and entry.runs and entry.done_until > moment
+
+
 def test_the_demo_serves_its_leak_and_publishes_live(tmp_path):
     (tmp_path / "servers.toml").write_text(OWN_BROKER)
+    begun = datetime.now(UTC)
     with demo(tmp_path, "--port", "0", "--servers", "servers.toml") as process:
         address = process.stdout.readline().strip()
         assert address, process.communicate()[1]
@@ -56,8 +62,7 @@ def test_the_demo_serves_its_leak_and_publishes_live(tmp_path):
         with open_store(load_site(tmp_path / "site.toml")) as store:
             assert Repairs(store.state).open() and store.site.leakage.billed.exists()
             wait_for_reading(store, served - timedelta(seconds=10))
-            ledger, now = Ledger(store.state), datetime.now(UTC)
-            wait_until(lambda: ledger.entries()["sensors"].done_until > now, 120, "a live cycle")
+            wait_until(lambda: has_watched(store, begun), 120, "a live cycle")
             assert [alarm.subject for alarm in Alarms(store.state).open(["sensor_silent"])] == [
                 "west-end"
             ]

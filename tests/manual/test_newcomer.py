@@ -4,6 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -20,7 +23,18 @@ def install(folder, source):
     subprocess.run([*UV, "venv", "--quiet", "--python", sys.executable, folder], check=True)
     lock = ("--constraint", ROOT / "requirements.lock")
     subprocess.run([*UV, "pip", "install", "-q", "--python", folder, *lock, source], check=True)
+    borrow_bytecode(next(folder.glob("lib/*/site-packages")))
     return {**os.environ, "PATH": f"{folder}/bin:{os.environ['PATH']}", "MAINSWATCH_SITE": ""}
+
+
+def borrow_bytecode(packages):
+    """Saves compiling pandas and SciPy once more. Python discards what does not fit its source."""
+    ours = Path(sysconfig.get_path("purelib"))
+    for package in packages.iterdir():
+        for compiled in (ours / package.name).rglob("__pycache__"):
+            if (theirs := packages / compiled.relative_to(ours)).parent.is_dir():
+                with suppress(OSError):  # another test's Python may be writing there
+                    shutil.copytree(compiled, theirs)
 
 
 def shell(script, folder, environment):

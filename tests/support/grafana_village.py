@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
+from unittest.mock import patch
 
-from mainswatch.alerts.life import Episode, update_alarms
+from mainswatch.alerts.life import Episode, add_details, update_alarms
 from mainswatch.alerts.operator_actions import acknowledge, close
 from mainswatch.dashboards.grafana.export import export
 from mainswatch.demo.history import write_history
@@ -22,6 +23,7 @@ from mainswatch.site.calendar import Period
 from mainswatch.site.site_file import parse_site, toml_text
 from mainswatch.store import open_store
 from mainswatch.store.alarms import Alarms
+from mainswatch.store.tables.leaks import LEAK_SIZE
 from mainswatch.store.tables.status import SOURCE_STATE
 from mainswatch.upkeep.repairs import RepairEntry, add_repair
 from tests.support.mqtt import ingesting
@@ -48,6 +50,19 @@ def _plant(store):
         "quarry": regular(NOW - DAY, 0.5, [40.0] * 200 + [52.0, 33.0] + [40.0] * 200),
     }
     store.series.write_readings(faults)
+
+
+def _account_for_a_leak(store):
+    """The account takes weeks over a leak in a village, so it is given the repaired one."""
+    leak = next(a for a in Alarms(store.state).during(kinds=["leak"]) if a.cleared)
+    add_details(store, leak.id, {"account": leak.event})
+    about = {"zone": leak.subject, "leak": leak.event, "pipe": "Terrace-2", "confidence": 0.9}
+    days = store.site.calendar.days(Period(NOW - 29 * DAY, leak.cleared))
+    rows = [
+        {"time": store.site.calendar.at(day), "size_lps": 0.1 + 0.01 * n, **about}
+        for n, day in enumerate(days)
+    ]
+    store.series.write(LEAK_SIZE, rows)
 
 
 def _answer_alarms(store):
@@ -94,11 +109,14 @@ def village_in(folder, influx_url, names):
         history = write_history(site, store, story := Story.starting(NOW, site.calendar))
         _plant(store)
         backfill(site, store, history, ["sensors", "night", "leaks", "pressure", "turbines"])
-        fortnight = replace(history, start=NOW - 14 * DAY)
-        backfill(site, store, fortnight, ["replay", "leak_account", "locate"])
+        # The account would warm up on all the history, which is most of this fixture's cost.
+        with patch("mainswatch.jobs.leak_account.job.DAYS_BACK", (2, 7, 14)):
+            week = replace(history, start=NOW - 8 * DAY)
+            backfill(site, store, week, ["replay", "leak_account", "locate"])
         repaired = story.repaired_leak.during.end
         add_repair(site, store, RepairEntry(NOW), repaired, {"zone": names.get("hill", "hill")})
         _answer_alarms(store)
+        _account_for_a_leak(store)
         write_forecasts(site, store, Period.before(NOW, DAY))
         for lane in ("model", "watch"):
             run_cycle(site, store, lane, NOW)
