@@ -48,8 +48,10 @@ def test_what_says_now_does_not_follow_a_zoom(grafana, name, titles):
 def test_leaks_and_alarm_quality_are_those_of_the_commands(village, grafana):
     site, store, month = village.site, village.store, Period.before(NOW, 30 * DAY)
     leak = next(leak for leak in accounted_leaks(site, store, month) if leak["alarm"])
+    older = next(e for e in accounted_leaks(site, store, month, leak["zone"]) if not e["alarm"])
     assert grafana.open("zone", zone=leak["zone"]).lines("Leaks side by side") == {
-        f"{leak['pipe']} (alarm {leak['alarm']})": pytest.approx([*leak["sizes_lps"].values()])
+        f"{leak['pipe']} (alarm {leak['alarm']})": pytest.approx([*leak["sizes_lps"].values()]),
+        "Older leaks": pytest.approx([*older["sizes_lps"].values()]),
     }
     review, board = alarm_review(site, store, month, NOW), grafana.open("alarms")
     assert board.lines("Judged real") == {"Judged real": [review["share_real"]]}
