@@ -11,6 +11,7 @@ from mainswatch.ingest.files.cells import folded
 from mainswatch.ingest.samples import MOST_READINGS, Label, Sample, SampleFinder, is_serial
 from mainswatch.ingest.scalars import MISSING, UnreadableError, quoted
 from mainswatch.ingest.senml import is_senml, resolved
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.settings import Site
 
 log = logging.getLogger(__name__)
@@ -54,8 +55,12 @@ class TopicAudience:
         if unclaimed and not found:
             shown = ", ".join(map(quoted, list(unclaimed)[:8]))
             raise UnreadableError(
-                f"No sensor has any of the tags {shown}; set a sensor's column to its tag, or if "
-                f"that is no tag, its ignore to [{quoted(next(iter(unclaimed.values())))}]"
+                for_storage(
+                    "No sensor has any of the tags {shown}; set a sensor's column to its tag, or "
+                    "if that is no tag, its ignore to [{names}]",
+                    shown=shown,
+                    names=quoted(next(iter(unclaimed.values()))),
+                )
             )
         is_telling = unclaimed and len(self._told) < _MOST_TAGS_TOLD
         if is_telling and (new := sorted(unclaimed.keys() - self._told)):
@@ -146,7 +151,9 @@ def _one_for_each_time(samples: list[Sample]) -> list[Sample]:
             some = [set(own) for own in islice(labels[time], 8)]
             texts = {label.text for label in set.union(*some) - set.intersection(*some)}
             shown = ", ".join(map(quoted, sorted(texts)))
-            problem = f"{shown} have the same time; set the sensor's column to its own tag"
+            problem = for_storage(
+                "{shown} have the same time; set the sensor's column to its own tag", shown=shown
+            )
             sample = Sample(sample.time, UnreadableError(problem))
         elif counts[time] > 1 and sample.is_shared_time:
             sample = sample._replace(time=MISSING)

@@ -20,13 +20,14 @@ from mainswatch.ingest.scalars import (
     read_number,
     read_times,
 )
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site import units
 from mainswatch.site.calendar import END_OF_TIME, from_ns, parse_timezone, to_ns
 from mainswatch.site.settings import Site
 
 _END_NS = to_ns(END_OF_TIME)
-IN_THE_FUTURE = "the time is in the future"
-_NO_TIME = "a reading has no time; send one with each, or set time_path"
+IN_THE_FUTURE = for_storage("the time is in the future")
+_NO_TIME = for_storage("a reading has no time; send one with each, or set time_path")
 
 
 @dataclass(slots=True)
@@ -164,12 +165,21 @@ class Channel:
             )
             if grade == "bad":
                 return UnreadableError(
-                    f"its source flags the value as bad: {key} is {quoted(flag)}"
+                    for_storage(
+                        "its source flags the value as bad: {key} is {flag}",
+                        key=key,
+                        flag=quoted(flag),
+                    )
                 )
             if grade is None and sense == "quality" and code_of(flag) in CLASSIC_BAD:
                 return UnreadableError(
-                    f"{key} is {flag}, which is bad in OPC Classic; if this device means good by "
-                    f"it, set good_flags = [{flag}]"
+                    for_storage(
+                        "{key} is {flag}, which is bad in OPC Classic; if this device means good "
+                        "by it, set good_flags = [{good}]",
+                        key=key,
+                        flag=flag,
+                        good=flag,
+                    )
                 )
         try:
             return self._in_unit(raw, sample.unit, sample.is_own_unit) if sample.unit else raw
@@ -191,13 +201,20 @@ class Channel:
             if takes_file_unit(sensor, False):
                 return _InUnit(raw, *found)
             raise UnreadableError(
-                f"the message says {quoted(unit)}, which is not how the site file scales this "
-                "sensor; correct its unit, or list the message's key in its ignore"
+                for_storage(
+                    "the message says {unit}, which is not how the site file scales this sensor; "
+                    "correct its unit, or list the message's key in its ignore",
+                    unit=quoted(unit),
+                )
             )
         is_foreign = not is_own and (unit[:1] == "°" or unit == "%")
         if takes_file_unit(sensor, False) and looks_like_unit(unit) and not is_foreign:
             raise UnreadableError(
-                f"{quoted(unit)} is not a known unit of {sensor.kind}; set the sensor's unit"
+                for_storage(
+                    "{unit} is not a known unit of {kind:term}; set the sensor's unit",
+                    unit=quoted(unit),
+                    kind=sensor.kind,
+                )
             )
         return raw
 
@@ -212,7 +229,9 @@ class Channel:
 
     def _absent_time(self) -> str:
         path = self._sensor.time_path
-        return f"there is nothing at time_path '{path}'" if path else _NO_TIME
+        return (
+            for_storage("there is nothing at time_path '{path}'", path=path) if path else _NO_TIME
+        )
 
     def _add(self, taken: Taken, times: Sequence[Any], raws: list[Any], received_ns: int) -> None:
         latest_ns = min(max(received_ns, self._past_ns) + self._tolerance_ns, _END_NS - 1)
@@ -252,7 +271,12 @@ class Channel:
 
     def _value(self, raw: Any) -> float:
         if raw is MISSING:
-            raise UnreadableError(f"there is nothing at value_path '{self._sensor.value_path}'")
+            raise UnreadableError(
+                for_storage(
+                    "there is nothing at value_path '{value_path}'",
+                    value_path=self._sensor.value_path,
+                )
+            )
         if isinstance(raw, UnreadableError):
             raise raw
         gain, offset = self._gain, self._offset
@@ -263,14 +287,16 @@ class Channel:
         number = read_number(raw, is_state=self._is_state)
         value = number * gain + offset
         if not (self._lowest <= value <= self._highest and math.isfinite(value)):
-            raise UnreadableError(f"{number:g} is not a possible value")
+            raise UnreadableError(for_storage("{number:g} is not a possible value", number=number))
         return value
 
     def _check_time(self, time_ns: int | str, latest_ns: int) -> None:
         if isinstance(time_ns, str):
             raise UnreadableError(time_ns)
         if time_ns < self._earliest_ns:
-            raise UnreadableError(f"the device's clock is not set: it says {_shown(time_ns)}")
+            raise UnreadableError(
+                for_storage("the device's clock is not set: it says {time}", time=_shown(time_ns))
+            )
         if time_ns > latest_ns:
             raise UnreadableError(f"{IN_THE_FUTURE}: {_shown(time_ns)}")
 

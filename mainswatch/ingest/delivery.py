@@ -15,6 +15,7 @@ from mainswatch.ingest.scalars import UnreadableError
 from mainswatch.ingest.sources.tag_series import SOURCE_PREFIX, TagReader
 from mainswatch.ingest.sparkplug.nodes import EdgeNodes
 from mainswatch.ingest.topics import SPARKPLUG_PREFIX, Routes
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.settings import Site
 from mainswatch.store import Readings
 from mainswatch.store.database import Database
@@ -98,7 +99,11 @@ class Delivery:
             raise
         except Exception as error:  # a fault of ours must not hold up every later message
             log.exception("Could not read a message on %r", message.topic)
-            problems[message].append(f"Mainswatch failed on this message ({type(error).__name__})")
+            problems[message].append(
+                for_storage(
+                    "Mainswatch failed on this message ({error})", error=type(error).__name__
+                )
+            )
             return []
         for sensor, taken in channels:
             if taken.set_aside:
@@ -108,15 +113,18 @@ class Delivery:
     def _take(self, message: Message) -> list[tuple[str, Taken]]:
         if message.size > len(message.payload):
             raise UnreadableError(
-                f"The message had {message.size:,} bytes, more than mqtt.max_message_kb allowed; "
-                "only its beginning was kept"
+                for_storage(
+                    "The message had {size:,} bytes, more than mqtt.max_message_kb allowed; only "
+                    "its beginning was kept",
+                    size=message.size,
+                )
             )
         if message.topic.startswith(SOURCE_PREFIX):
             return self._tags.take(message)
         if self._sparkplug and message.topic.startswith(SPARKPLUG_PREFIX):
             return self._sparkplug.take(message)
         if not (sensors := self._routes.sensors(message.topic)):
-            raise UnreadableError("No sensor listens on this topic")
+            raise UnreadableError(for_storage("No sensor listens on this topic"))
         if (key := tuple(sensors)) not in self._audiences:
             channels = {name: Channel(self._site, name, self._past_ns) for name in sensors}
             self._audiences[key] = TopicAudience(self._site, channels)

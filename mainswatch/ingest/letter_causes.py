@@ -2,9 +2,11 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Container
 from typing import NamedTuple
 
-from mainswatch.language.texts import translatable
+from mainswatch.language.stored_texts import retold
+from mainswatch.language.texts import tr, translatable
 from mainswatch.store import Store
 from mainswatch.store.dead_letters import DeadLetters, LetterHead
 
@@ -105,6 +107,7 @@ CAUSES = (
 )
 # A device's own words are quoted in a reason, and must not decide its cause.
 _QUOTED = re.compile(r"(?<!\w)'[^']*'")
+_SHARE = re.compile(r"(.*) \((\d+) of (\d+) readings\)")
 
 
 class LetterGroup(NamedTuple):
@@ -120,6 +123,25 @@ class LetterGroup(NamedTuple):
 def cause_of(reason: str) -> LetterCause:
     ours = _QUOTED.sub("''", reason)
     return next(cause for cause in CAUSES if re.search(cause.words, ours))
+
+
+def retold_reason(reason: str, sensors: Container[str]) -> str:
+    """In the reader's language, clause by clause: a message can fail several sensors."""
+    clauses: list[str] = []
+    for part in reason.removesuffix(".").split("; "):
+        is_next = not clauses or part.partition(": ")[0] in sensors
+        clauses.append(part if is_next else f"{clauses.pop()}; {part}")
+    return "; ".join(_retold_clause(clause, sensors) for clause in clauses) + "."
+
+
+def _retold_clause(clause: str, sensors: Container[str]) -> str:
+    sensor, _, rest = clause.partition(": ")
+    if sensor not in sensors:
+        return retold(clause)
+    if found := _SHARE.fullmatch(rest):
+        share = tr("{some} of {all} readings", some=found[2], all=found[3])
+        return f"{sensor}: {retold(found[1])} ({share})"
+    return f"{sensor}: {retold(rest)}"
 
 
 def letter_groups(store: Store) -> list[LetterGroup]:

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic_core import from_json
 
 from mainswatch.ingest.scalars import MISSING, UnreadableError
+from mainswatch.language.stored_texts import for_storage
 
 DEEPEST_NESTING = 200  # the JSON parser's own limit
 
@@ -27,7 +28,7 @@ def parse(payload: bytes) -> Any:
         text = payload.decode("cp1252", "replace")  # as firmware writes m³
     text = text.strip("\0 \t\r\n")
     if not text:
-        raise UnreadableError("The message is empty")
+        raise UnreadableError(for_storage("The message is empty"))
     if not text.startswith(("{", "[", '"')):
         return text
     try:
@@ -35,8 +36,15 @@ def parse(payload: bytes) -> Any:
         return from_json(_C_NOT_A_NUMBER.sub("NaN", text), cache_strings="keys")
     except ValueError as error:
         if "recursion" in str(error):
-            raise UnreadableError(f"The JSON is nested deeper than {DEEPEST_NESTING}") from None
-        raise UnreadableError(f"The message is not valid JSON: {error}") from None
+            raise UnreadableError(
+                for_storage(
+                    "The JSON is nested deeper than {deepest_nesting}",
+                    deepest_nesting=DEEPEST_NESTING,
+                )
+            ) from None
+        raise UnreadableError(
+            for_storage("The message is not valid JSON: {error}", error=error)
+        ) from None
 
 
 def unpacked(node: Any) -> Any:

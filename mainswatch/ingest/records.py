@@ -32,6 +32,7 @@ from mainswatch.ingest.files.sheets import Row, Sheet, chunk_of
 from mainswatch.ingest.files.stamps import parse_stamps
 from mainswatch.ingest.files.summary import listed
 from mainswatch.ingest.files.totals import without_totals
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.calendar import from_ns
 from mainswatch.site.units import convert
 
@@ -198,7 +199,7 @@ def records_in(
     place = header.sheet.place
     rows = without_totals(header, header.body(), required, names or {})
     if not rows:
-        raise InputError(f"{place} has headings but no rows.")
+        raise InputError(for_storage("{place} has headings but no rows.", place=place))
     if unread := header.unread(rows):
         unused = [name for name in optional if name not in header.positions]
         hint = f" It may also have {', '.join(unused)}." if 0 < len(unused) <= 8 else ""

@@ -10,6 +10,7 @@ from mainswatch.ingest.message_keys import Keys, is_like_time, keys_of, own_time
 from mainswatch.ingest.payload import at_path, unpacked
 from mainswatch.ingest.quality_flags import Sense
 from mainswatch.ingest.scalars import MISSING, UnreadableError, quoted
+from mainswatch.language.stored_texts import for_storage
 
 MOST_READINGS = 100_000
 
@@ -72,7 +73,12 @@ class SampleFinder:
         if len(found) == 1 and found[0].interval is None:
             return found
         if sum(1 if s.interval is None else len(s.value) for s in found) > MOST_READINGS:
-            raise UnreadableError(f"the message holds more than {MOST_READINGS:,} readings")
+            raise UnreadableError(
+                for_storage(
+                    "the message holds more than {most_readings:,} readings",
+                    most_readings=MOST_READINGS,
+                )
+            )
         return found
 
     def _walk(self, node: Any, path: Path, time_path: Path, outer: Sample) -> None:
@@ -135,7 +141,9 @@ class SampleFinder:
                 return
         if len(self._found) == count:
             shown = ", ".join(map(quoted, list(node)[:8])) or "none"
-            problem = f"there is no 'value' among the keys ({shown}); set value_path"
+            problem = for_storage(
+                "there is no 'value' among the keys ({shown}); set value_path", shown=shown
+            )
             self._add(UnreadableError(problem), here)
 
     def _walk_list(self, node: list[Any], path: Path, time_path: Path, outer: Sample) -> None:
@@ -227,9 +235,11 @@ class SampleFinder:
             if len(values) == len(channels) and key in channels:
                 self._add(values[channels.index(key)], here._replace(time=time))
             else:
-                problem = (
-                    f"a row of its history has {len(values)} values, for the channels "
-                    f"{', '.join(channels[:8])}; list those without history in the sensor's ignore"
+                problem = for_storage(
+                    "a row of its history has {values} values, for the channels {channels}; list "
+                    "those without history in the sensor's ignore",
+                    values=len(values),
+                    channels=", ".join(channels[:8]),
                 )
                 self._add(UnreadableError(problem), here._replace(time=time))
 

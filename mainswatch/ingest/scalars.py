@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from mainswatch.ingest.files.stamps import parse_stamps, possible_orders, stamp_form
 from mainswatch.ingest.files.time_zones import zone_of_value
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.calendar import DAY_NS, EPOCH, HOUR_NS, MINUTE_NS, SECOND_NS, from_ns
 from mainswatch.site.fields import parse_duration
 
@@ -64,7 +65,7 @@ def read_number(raw: Any, *, is_state: bool = False) -> float:
             return float(text.replace(",", "."))
         if is_state and text.lower() in _STATES:
             return _STATES[text.lower()]
-    raise UnreadableError(f"{quoted(raw)} is not a number")
+    raise UnreadableError(for_storage("{value} is not a number", value=quoted(raw)))
 
 
 def read_interval_ns(raw: Any) -> int:
@@ -74,7 +75,9 @@ def read_interval_ns(raw: Any) -> int:
             return interval_ns
     except ValueError:
         pass
-    raise UnreadableError(f"the interval, {quoted(raw)}, is not a number of seconds above 0")
+    raise UnreadableError(
+        for_storage("the interval, {value}, is not a number of seconds above 0", value=quoted(raw))
+    )
 
 
 def read_times(raws: Sequence[Any], zone: tzinfo, received_ns: int) -> list[int | str]:
@@ -104,7 +107,9 @@ def _instants(raw: Any, zone: tzinfo, received_ns: int) -> tuple[int, int]:
         return time_ns, time_ns
     if type(raw) is Zoned:
         if (named := zone_of_value(raw.zone[:_LONGEST_TEXT], zone)) is None:
-            raise UnreadableError(f"the time zone {quoted(raw.zone)} is not understood")
+            raise UnreadableError(
+                for_storage("the time zone {zone} is not understood", zone=quoted(raw.zone))
+            )
         raw, zone = raw.text, named
     if type(raw) is str:
         text = raw.strip()
@@ -113,7 +118,7 @@ def _instants(raw: Any, zone: tzinfo, received_ns: int) -> tuple[int, int]:
         else:
             return _written_instants(text, zone, received_ns)
     if type(raw) is not int and not (type(raw) is float and math.isfinite(raw)):
-        raise UnreadableError(f"{quoted(raw)} is not a time")
+        raise UnreadableError(for_storage("{value} is not a time", value=quoted(raw)))
     time_ns = epoch_ns(raw)
     return time_ns, time_ns
 
@@ -138,8 +143,11 @@ def _written_instants(text: str, zone: tzinfo, received_ns: int) -> tuple[int, i
     second_ns = (moment.replace(tzinfo=zone, fold=1) - EPOCH) // _MICROSECOND * 1000
     if second_ns < first_ns:
         raise UnreadableError(
-            f"{quoted(text)} was skipped when the clocks went forward; "
-            "if the device keeps winter time, set the sensor's timezone"
+            for_storage(
+                "{text} was skipped when the clocks went forward; if the device keeps winter "
+                "time, set the sensor's timezone",
+                text=quoted(text),
+            )
         )
     return first_ns, second_ns
 
@@ -153,10 +161,14 @@ def _as_in_files(text: str, received_ns: int) -> datetime:
         if is_valid:
             found[int(clock_ns)] = is_utc
     if not found or stamp_form(text) != "moment":
-        raise UnreadableError(f"{quoted(text)} is not a time in ISO 8601 or a count since 1970")
+        raise UnreadableError(
+            for_storage("{text} is not a time in ISO 8601 or a count since 1970", text=quoted(text))
+        )
     near = [clock_ns for clock_ns in found if abs(clock_ns - received_ns) < _NEAR_NS]
     if len(found) > 1 and len(near) != 1:
-        raise UnreadableError(f"nothing tells the day from the month in {quoted(text)}")
+        raise UnreadableError(
+            for_storage("nothing tells the day from the month in {text}", text=quoted(text))
+        )
     time_ns = (near or list(found))[0]
     return from_ns(time_ns) if found[time_ns] else from_ns(time_ns).replace(tzinfo=None)
 

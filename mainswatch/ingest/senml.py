@@ -3,6 +3,7 @@
 from typing import Any
 
 from mainswatch.ingest.scalars import Relative, UnreadableError
+from mainswatch.language.stored_texts import for_storage
 
 _FIELDS = frozenset(
     ["bn", "bt", "bu", "bv", "bs", "bver", "n", "u", "v", "vs", "vb", "vd", "s", "t", "ut"]
@@ -46,5 +47,5 @@ def _sum(base: Any, own: Any) -> Any:
         return base + own + 0
     except (TypeError, OverflowError):
         raise UnreadableError(
-            "A SenML base field and what it is added to must be numbers"
+            for_storage("A SenML base field and what it is added to must be numbers")
         ) from None

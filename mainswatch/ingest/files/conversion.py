@@ -9,6 +9,7 @@ from mainswatch.ingest.files.options import ImportOptions
 from mainswatch.ingest.files.pieces import FileSeries
 from mainswatch.ingest.files.stated_units import unit_like_word
 from mainswatch.ingest.files.table import FileTable
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site import units
 from mainswatch.site.sensors import Sensor
 
@@ -58,8 +59,17 @@ def series_conversion(
         if units.convert(other.unit, first.unit) not in (1, None):
             if takes_file_unit(sensor, prefer_file):
                 raise InputError(
-                    f"{file}: '{series.name}' may be in {first.unit} (line {first.line}) or in "
-                    f"{other.unit} (line {other.line}). Set unit in [sensors.{name}]."
+                    for_storage(
+                        "{file}: '{name}' may be in {unit} (line {line}) or in {other_unit} (line "
+                        "{other_line}). Set unit in [sensors.{other_name}].",
+                        file=file,
+                        name=series.name,
+                        unit=first.unit,
+                        line=first.line,
+                        other_unit=other.unit,
+                        other_line=other.line,
+                        other_name=name,
+                    )
                 )
             if sensor.conversion_from(other.unit) == sensor.conversion:
                 first = other
@@ -104,22 +114,41 @@ def choose_conversion(
         if takes_file_unit(sensor, prefer_file):
             return Conversion(units.canonical_unit(sensor.kind, stated), *found)
         return own._replace(
-            remark=f"The file says {stated}, but was read as {taken}, as the site file says. "
-            "If the file is right, import it again with --file-units."
+            remark=for_storage(
+                "The file says {stated}, but was read as {taken}, as the site file says. If "
+                "the file is right, import it again with --file-units.",
+                stated=stated,
+                taken=taken,
+            )
         )
     if stated.casefold() == taken.casefold():
         return own
-    problem = f"not a {'' if kinds else 'known '}unit of {sensor.kind}"
+    problem = (
+        for_storage("not a unit of {kind:term}", kind=sensor.kind)
+        if kinds
+        else for_storage("not a known unit of {kind:term}", kind=sensor.kind)
+    )
     # A flow in m3 is so much in some time, but in `Flow (W)` the letter is likely the west.
     is_open = not kinds or (len(stated) > 1 and {sensor.kind, *kinds} in _AMOUNT_AND_RATE)
     if is_open and takes_file_unit(sensor, prefer_file):
         choices = ", ".join(units.FACTORS[sensor.kind])
-        again = " and import without --file-units" if prefer_file else ""
-        raise InputError(
-            f"{place}: '{stated}' is {problem}. Set unit in [sensors.{name}] to the one that is "
-            f"meant ({choices}){again}, or convert the values to one of these."
+        refusal = for_storage(
+            "{place}: '{stated}' is {problem:text}. Set unit in [sensors.{name}] to the one that "
+            "is meant ({choices}), or convert the values to one of these.",
+            place=place,
+            stated=stated,
+            problem=problem,
+            name=name,
+            choices=choices,
         )
+        again = for_storage("Then import without --file-units.")
+        raise InputError(f"{refusal} {again}" if prefer_file else refusal)
     return own._replace(
-        remark=f"The file says {stated}, which is {problem}; it was read as {taken}. Check the "
-        "column."
+        remark=for_storage(
+            "The file says {stated}, which is {problem:text}; it was read as {taken}. "
+            "Check the column.",
+            stated=stated,
+            problem=problem,
+            taken=taken,
+        )
     )

@@ -54,15 +54,20 @@ def find_date_order(
         midnights.update({order: _midnights_crossed(parsed[order]) for order in orders})
         differing = np.flatnonzero(np.ptp([parsed[order].clock_ns for order in orders], axis=0))
         if example is None and len(differing):
-            example = f"line {lines[differing[0]]}: '{text_of(cells[differing[0]])}'"
+            example = {"line": lines[differing[0]], "text": text_of(cells[differing[0]])}
     best, second = sorted(orders, key=midnights.__getitem__, reverse=True)[:2]
     if midnights[best] - midnights[second] >= _MIDNIGHTS_THAT_PROVE:
         return best
     if example is None or (is_dotted and "dmy" in orders):
         return orders[0]
     raise InputError(
-        f"{sheet.place}, {example} is ambiguous: nothing in the file tells the day from the month. "
-        + remedy
+        for_storage(
+            "{place}, line {line}: '{text}' is ambiguous: nothing in the file tells the day from "
+            "the month.",
+            place=sheet.place,
+            **example,
+        )
+        + f" {remedy}"
     )
 
 
@@ -77,9 +82,16 @@ def _orders_that_fit(
         if len(only_other) > len(only_best) / 20:
             one, two = sorted((only_best[0], only_other[0]))
             raise InputError(
-                f"{sheet.place} has day and month in both orders: '{text_of(cells[one])}' in line "
-                f"{lines[one]} and '{text_of(cells[two])}' in line {lines[two]}. Mend the file, "
-                "or name the right order with --date-order to skip the other rows."
+                for_storage(
+                    "{place} has day and month in both orders: '{one}' in line {line} and "
+                    "'{other}' in line {other_line}. Mend the file, or name the right order "
+                    "with --date-order to skip the other rows.",
+                    place=sheet.place,
+                    one=text_of(cells[one]),
+                    line=lines[one],
+                    other=text_of(cells[two]),
+                    other_line=lines[two],
+                )
             )
     return [order for order in parsed if counts[order] == counts[best]]
 

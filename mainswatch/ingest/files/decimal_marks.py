@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mainswatch.ingest.files.cells import DecimalMark, decimal_marks, seems_grouped
 from mainswatch.ingest.files.sheets import Chunk, Sheet
+from mainswatch.language.stored_texts import for_storage
 
 _CELLS_THAT_PROVE = 3000
 # The decimal mark that goes with each separator of cells.
@@ -51,10 +52,15 @@ def _unproven(sheet: Sheet, example: str, is_grouped: bool) -> DecimalMarks:
     """For a sheet in which every mark has three digits after it, as in `example`."""
     mark: DecimalMark = "," if "," in example else "."
     custom = _CUSTOM.get(sheet.delimiter)
-    subject = f"the {'comma' if mark == ',' else 'point'} in '{example}'"
+    subject = (
+        for_storage("the comma in '{example}'", example=example)
+        if mark == ","
+        else for_storage("the point in '{example}'", example=example)
+    )
     if is_grouped and custom not in (None, mark):
-        return DecimalMarks({0: custom}, remark=f"Took {subject} to mark thousands.")
+        remark = for_storage("Took {subject:text} to mark thousands.", subject=subject)
+        return DecimalMarks({0: custom}, remark=remark)
     if not is_grouped and mark == (custom or "."):
         return DecimalMarks({0: mark})
-    doubt = f"{subject} may mark decimals or thousands."
+    doubt = for_storage("{subject:text} may mark decimals or thousands.", subject=subject)
     return DecimalMarks({0: mark}, doubt, is_open=is_grouped or custom == ".")

@@ -14,6 +14,7 @@ from mainswatch.ingest.files.pieces import FileSeries, Piece
 from mainswatch.ingest.files.stamps import Flags, Integers
 from mainswatch.ingest.files.summary import SeriesSummary, listed
 from mainswatch.ingest.files.table import FileTable
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.calendar import DAY_NS
 from mainswatch.site.settings import Site
 from mainswatch.store import Readings
@@ -21,10 +22,11 @@ from mainswatch.store import Readings
 # A logger that has lost its clock starts again in 1970 or 1980.
 _EARLIEST_NS = 15 * 365 * DAY_NS
 _FURTHEST_AHEAD_NS = 366 * DAY_NS
-_BRACKETS = "Numbers in brackets were read as negative."
-_SKIPPED_HOUR = (
-    "that time does not exist, as the clocks went forward. If the logger keeps winter time all "
-    'year, its summer readings are an hour off: give the sensor a fixed timezone such as "+01:00"'
+_BRACKETS = for_storage("Numbers in brackets were read as negative.")
+_SKIPPED_HOUR = for_storage(
+    "that time does not exist, as the clocks went forward; if the logger keeps "
+    "winter time all year, its summer readings are an hour off: give the sensor a "
+    'fixed timezone such as "+01:00"'
 )
 
 
@@ -71,9 +73,9 @@ class Feed:
         cells = piece.chunk.columns[self._column.position]
         stamps = piece.stamp_cells[self._column.clock]
         for reason, flags, shown in (
-            ("not a number", is_unreadable, cells),
+            (for_storage("not a number"), is_unreadable, cells),
             ("impossible value", is_impossible, cells),
-            ("the clock was wrong", has_value & ~is_in_era, stamps),
+            (for_storage("the clock was wrong"), has_value & ~is_in_era, stamps),
             (_SKIPPED_HOUR, has_value & is_skipped_hour, stamps),
         ):
             if len(found := rows[flags]):
@@ -98,12 +100,18 @@ class Feed:
         readings = self._distinct(*self._repeated_hours.release())
         span_ns = self.summary.span_ns
         if span_ns and span_ns[1] > self._latest_ns - _FURTHEST_AHEAD_NS + DAY_NS:
-            self.summary.remarks.append("Some readings lie in the future. Check the dates.")
+            self.summary.remarks.append(
+                for_storage("Some readings lie in the future. Check the dates.")
+            )
         if self._kept_flags:
             count, flags = self._kept_flags.total(), listed(sorted(self._kept_flags)[:8])
             self.summary.remarks.append(
-                f"{count:,} flagged {flags} were kept. To leave out values by their flag, name the "
-                "good ones with --good-flag."
+                for_storage(
+                    "{count:,} flagged {flags} were kept. To leave out values by their flag, name "
+                    "the good ones with --good-flag.",
+                    count=count,
+                    flags=flags,
+                )
             )
         return readings
 
@@ -121,7 +129,9 @@ class Feed:
             if grade == "bad":
                 is_bad |= found
                 line = piece.chunk.lines[rows[found][0]]
-                reason = f"not flagged as good in column '{column.heading}'"
+                reason = for_storage(
+                    "not flagged as good in column '{heading}'", heading=column.heading
+                )
                 self.summary.skips.add(reason, int(found.sum()), line, flags[code])
             else:
                 self._kept_flags[flags[code]] += int(found.sum())
@@ -138,7 +148,10 @@ class Feed:
             differs = np.diff(values) != 0
             for reason, flags in (
                 ("repeated rows", is_replaced & ~differs),
-                ("a later row has the same time and another value", is_replaced & differs),
+                (
+                    for_storage("a later row has the same time and another value"),
+                    is_replaced & differs,
+                ),
             ):
                 if flags.any():
                     self.summary.skips.add(reason, int(flags.sum()))

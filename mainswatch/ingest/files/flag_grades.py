@@ -8,6 +8,7 @@ from mainswatch.ingest.files.columns import FlagColumn
 from mainswatch.ingest.files.sheets import Chunk
 from mainswatch.ingest.files.summary import listed
 from mainswatch.ingest.quality_flags import Grade, grade_of, is_listed
+from mainswatch.language.stored_texts import for_storage
 
 
 class FlagGrades:
@@ -30,9 +31,16 @@ class FlagGrades:
         if is_open and not good and self._column.sense != "status":
             flags = sorted(self._flags)
             raise InputError(
-                f"{self._place}: which of the flags {listed(flags[:8])} in column "
-                f"'{self._column.heading}' mark good values is not known. Name them with "
-                f"--good-flag {flags[0]}, or as good_flags in [sensors.{sensor}]; '*' takes all."
+                for_storage(
+                    "{place}: which of the flags {flags} in column '{heading}' mark good values "
+                    "is not known. Name them with --good-flag {flag}, or as good_flags in "
+                    "[sensors.{sensor}]; '*' takes all.",
+                    place=self._place,
+                    flags=listed(flags[:8]),
+                    heading=self._column.heading,
+                    flag=flags[0],
+                    sensor=sensor,
+                )
             )
 
     def grade(self, flag: str, good: Collection[str | int]) -> Grade | None:

@@ -18,6 +18,7 @@ from mainswatch.ingest.files.sheets import (
     unpacks_too_far,
 )
 from mainswatch.ingest.files.workbooks import workbook_sheets
+from mainswatch.language.stored_texts import for_storage
 
 _DELIMITERS = "\t;|,"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -53,9 +54,13 @@ def open_sheets(
             whole = _decoded(_whole(start, stream, path, name), encoding, errors)
             return [json_sheet(whole, name, expected, json_paths or {})]
     if not text:
-        raise InputError(f"{name} is empty.")
+        raise InputError(for_storage("{name} is empty.", name=name))
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 20 or re.match(r"<[?!a-z]", text):
-        raise InputError(f"{name} is neither CSV nor an Excel workbook. Save it as one of them.")
+        raise InputError(
+            for_storage(
+                "{name} is neither CSV nor an Excel workbook. Save it as one of them.", name=name
+            )
+        )
     lines = [line[:5000] for line in re.split(r"[\r\n]+", text, maxsplit=HEAD_ROWS)[:HEAD_ROWS]]
     if alignment := find_alignment(lines):
         return [AlignedSheet(path, name, encoding, errors, alignment)]
@@ -77,7 +82,11 @@ def _decoded(content: bytes, encoding: str, errors: str) -> str:
     try:
         return content.decode(encoding, errors).strip("\0\ufeff\x1a \t\r\n")
     except (LookupError, UnicodeError):
-        raise InputError(f"--encoding: '{encoding}' is not an encoding such as cp1250.") from None
+        raise InputError(
+            for_storage(
+                "--encoding: '{encoding}' is not an encoding such as cp1250.", encoding=encoding
+            )
+        ) from None
 
 
 def _delimiter(lines: list[str]) -> str:

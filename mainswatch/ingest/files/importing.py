@@ -81,7 +81,9 @@ def _readers(
 ) -> list[TableReader]:
     tables, without_readings = open_tables(path, names, options, shown_as)
     readers = [TableReader(site, table, names, options) for table in tables]
-    readers[0].summary.remarks += [f"Skipped {place}: no readings." for place in without_readings]
+    readers[0].summary.remarks += [
+        for_storage("Skipped {place}: no readings.", place=place) for place in without_readings
+    ]
     unmatched = [reader.unmatched() for reader in readers]
     if None not in unmatched and not options.only_chosen:
         in_file = listed([name for found in unmatched for name in found or ()]) or "no series"

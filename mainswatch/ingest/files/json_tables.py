@@ -15,6 +15,7 @@ from mainswatch.ingest.files.words import says
 from mainswatch.ingest.files.workbooks import GridSheet
 from mainswatch.ingest.scalars import UnreadableError, read_interval_ns, read_times
 from mainswatch.ingest.senml import is_senml, resolved
+from mainswatch.language.stored_texts import for_storage
 
 _Path = tuple[str, ...]
 _Fields = dict[_Path, Any]
@@ -33,14 +34,29 @@ def json_sheet(text: str, name: str, expected: Collection[str], paths: Mapping[s
         root = documents[0] if len(documents) == 1 else documents
         records = list(flattener.records(root, (), {}, is_root=True))
     except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}.") from None
+        raise InputError(
+            for_storage(
+                "{name}, line {lineno}: not valid JSON: {msg}.",
+                name=name,
+                lineno=error.lineno,
+                msg=error.msg,
+            )
+        ) from None
     except (UnreadableError, ValueError, RecursionError) as error:
-        raise InputError(f"{name} cannot be read as JSON: {error}.") from None
+        raise InputError(
+            for_storage("{name} cannot be read as JSON: {error}.", name=name, error=error)
+        ) from None
     keys = list({key: None for record in records for key in record})
     if not keys:
-        raise InputError(f"{name} holds no records.")
+        raise InputError(for_storage("{name} holds no records.", name=name))
     if len(keys) * len(records) > _LEAST_CELLS + _CELLS_PER_VALUE * sum(map(len, records)):
-        raise InputError(f"{name} is no table: its records have {len(keys):,} different keys.")
+        raise InputError(
+            for_storage(
+                "{name} is no table: its records have {keys:,} different keys.",
+                name=name,
+                keys=len(keys),
+            )
+        )
     rows: list[list[Any]] = [[note] + [""] * (len(keys) - 1) for note in flattener.notes]
     rows = [*rows[:_MOST_NOTES], _headings(keys, paths)]
     rows += [[_cell(record.get(key)) for key in keys] for record in records]

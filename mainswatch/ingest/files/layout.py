@@ -28,6 +28,7 @@ from mainswatch.ingest.files.stated_units import (
 )
 from mainswatch.ingest.files.summary import listed
 from mainswatch.ingest.files.words import says
+from mainswatch.language.stored_texts import for_storage
 
 _SAMPLE_CELLS = 20_000
 _ANNOTATION = re.compile(r"#(group|datatype|default)$")
@@ -163,7 +164,14 @@ def _column_headed(heading: str, columns: list[ValueColumn], sheet: Sheet) -> Va
         if folded(heading) in (folded(column.heading), folded(split_unit(column.heading)[0])):
             return column
     has = listed([column.heading for column in columns])
-    raise InputError(f"--value-column: {sheet.place} has no column '{heading}'. It has {has}.")
+    raise InputError(
+        for_storage(
+            "--value-column: {place} has no column '{heading}'. It has {has}.",
+            place=sheet.place,
+            heading=heading,
+            has=has,
+        )
+    )
 
 
 def _at(row: Row | None, position: int) -> Cell:

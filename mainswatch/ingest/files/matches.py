@@ -11,6 +11,7 @@ from mainswatch.ingest.files.pieces import FileSeries
 from mainswatch.ingest.files.summary import listed
 from mainswatch.ingest.files.table import FileTable
 from mainswatch.ingest.files.words import kinds_said
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.settings import Site
 from mainswatch.site.units import FACTORS, kinds_with_unit
 
@@ -50,8 +51,9 @@ class Matches:
         kinds = {self._site.sensors[name].kind for name in self.sensors_of(series)}
         if series.unit or _quantities(kinds) in (set(), _quantities({said})):
             return None
-        return (
-            f"The file's name says {said}, but some of its series went to sensors of another kind."
+        return for_storage(
+            "The file's name says {said}, but some of its series went to sensors of another kind.",
+            said=said,
         )
 
     def _chosen(self, series: FileSeries) -> list[str] | None:
@@ -92,8 +94,14 @@ class Matches:
         if not self._table.layout.is_long:
             return sensors
         raise InputError(
-            f"{self._table.sheet.place}: '{series.name}' matches {listed(sensors)}, which measure "
-            f"different things. Say what the file holds, as with --kind {kinds[sensors[0]]}."
+            for_storage(
+                "{place}: '{name}' matches {sensors}, which measure different things. Say what "
+                "the file holds, as with --kind {kinds}.",
+                place=self._table.sheet.place,
+                name=series.name,
+                sensors=listed(sensors),
+                kinds=kinds[sensors[0]],
+            )
         )
 
     def _of_all(self) -> dict[FileSeries, list[str]]:
@@ -115,8 +123,13 @@ class Matches:
                         f"and {two.column.position + 1} ('{two.name}')"
                     )
                 raise InputError(
-                    f"{self._table.sheet.place}: {both} both match sensor '{sensor}'. "
-                    "Rename one, or set the sensor's column to the exact heading."
+                    for_storage(
+                        "{place}: {both} both match sensor '{sensor}'. Rename one, or set the "
+                        "sensor's column to the exact heading.",
+                        place=self._table.sheet.place,
+                        both=both,
+                        sensor=sensor,
+                    )
                 )
             for _, series in found:
                 if _identity(series) == _identity(one):
@@ -140,9 +153,13 @@ class Matches:
             if len(set(map(_identity, chosen))) == 1:
                 return {series: [sensor] for series in chosen}
         raise InputError(
-            f"--sensor is for a file with one series, but {self._table.sheet.place} has "
-            f"{listed([series.name for series in numeric or every]) or 'none'}. Choose with "
-            f"--value-column, or set column in [sensors.{sensor}] to the one that is meant."
+            for_storage(
+                "--sensor is for a file with one series, but {place} has {names}. Choose with "
+                "--value-column, or set column in [sensors.{sensor}] to the one that is meant.",
+                place=self._table.sheet.place,
+                names=listed([series.name for series in numeric or every]) or "none",
+                sensor=sensor,
+            )
         )
 
 

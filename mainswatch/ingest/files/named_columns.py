@@ -11,6 +11,7 @@ from mainswatch.ingest.files.notes_on_units import notes_for, unit_notes
 from mainswatch.ingest.files.sheets import Row, Sheet
 from mainswatch.ingest.files.stated_units import looks_like_unit, unbracketed
 from mainswatch.ingest.files.words import kinds_said, says, words_of
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.units import convert, is_unit
 
 _CURRENCY = re.compile(
@@ -75,8 +76,13 @@ class Header:
                 continue
             if self.sheet.delimiter and any(map(text_of, row.cells[len(self.row.cells) :])):
                 raise InputError(
-                    f"{self.sheet.place}, line {row.line}: more cells than headings. Put a cell "
-                    f"that holds {self.sheet.delimiter!r} in double quotes."
+                    for_storage(
+                        "{place}, line {line}: more cells than headings. Put a cell that holds "
+                        "{delimiter} in double quotes.",
+                        place=self.sheet.place,
+                        line=row.line,
+                        delimiter=repr(self.sheet.delimiter),
+                    )
                 )
             rows.append(row)
         return rows
@@ -110,11 +116,18 @@ def find_header(
         (sheet, row, _matches(row, names)) for sheet in sheets for row in sheet.head[:_ROWS_ABOVE]
     ]
     if not found:
-        raise InputError(f"{sheets[0].place} is empty.")
+        raise InputError(for_storage("{place} is empty.", place=sheets[0].place))
     sheet, row, matches = max(found, key=lambda f: (len(f[2].keys() & set(required)), len(f[2])))
     for name, places in matches.items():
         if len(places) > 1:
-            raise InputError(f"{sheet.place}, line {row.line}: two columns are named '{name}'.")
+            raise InputError(
+                for_storage(
+                    "{place}, line {line}: two columns are named '{name}'.",
+                    place=sheet.place,
+                    line=row.line,
+                    name=name,
+                )
+            )
     header = _with_units(sheet, row, {name: places[0] for name, places in matches.items()})
     if missing := [name for name in required if name not in header.positions]:
         has = ", ".join(filter(None, map(text_of, row.cells)))[:300]
@@ -126,7 +139,9 @@ def find_header(
     for other in {
         s.place: None for s, _, m in found if s is not sheet and m.keys() >= set(required)
     }:
-        input_log.warning(f"{other} was not read; only {sheet.place} was.")
+        input_log.warning(
+            for_storage("{other} was not read; only {place} was.", other=other, place=sheet.place)
+        )
     return header
 
 
@@ -202,8 +217,15 @@ def _with_units(sheet: Sheet, row: Row, matches: Mapping[str, tuple[int, str | N
             units[name] = said[0].unit
         elif said and convert(said[0].unit, units[name]) != 1 and kind:
             raise InputError(
-                f"{sheet.place}: line {said[0].line} says {said[0].unit}, but '{name}' is headed "
-                f"{units[name]}. Remove the one that is wrong."
+                for_storage(
+                    "{place}: line {line} says {unit}, but '{name}' is headed {units}. Remove the "
+                    "one that is wrong.",
+                    place=sheet.place,
+                    line=said[0].line,
+                    unit=said[0].unit,
+                    name=name,
+                    units=units[name],
+                )
             )
         elif name not in units and not any(amount_of(_at(r, positions[name]))[1] for r in below):
             del positions[name]

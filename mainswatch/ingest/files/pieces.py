@@ -19,6 +19,7 @@ from mainswatch.ingest.files.sheets import Chunk
 from mainswatch.ingest.files.stamps import Flags, Integers, Stamps, parse_stamps, rows_by_value
 from mainswatch.ingest.files.stated_units import unbracketed
 from mainswatch.ingest.files.time_zones import zone_of_value
+from mainswatch.language.stored_texts import for_storage
 
 if TYPE_CHECKING:
     from mainswatch.ingest.files.table import FileTable
@@ -145,9 +146,14 @@ class Piece:
             ):
                 if (zone := zone_of_value(text, home)) is None:
                     raise InputError(
-                        f"{self.table.sheet.place}, line {self.chunk.lines[rows[0]]}: the time "
-                        f"zone '{text}' is not understood. Replace it by an offset such as "
-                        "+01:00, or remove the column and give --timezone."
+                        for_storage(
+                            "{place}, line {line}: the time zone '{text}' is not understood. "
+                            "Replace it by an offset such as +01:00, or remove the column and "
+                            "give --timezone.",
+                            place=self.table.sheet.place,
+                            line=self.chunk.lines[rows[0]],
+                            text=text,
+                        )
                     )
                 yield zone, rows
 

@@ -166,10 +166,13 @@ def _strays(seen: _Seen) -> Iterator[str]:
     for days in _clusters(seen.by_day):
         count = sum(seen.by_day[day] for day in days)
         if 2 * count < total and count <= max(_STRAY_COUNT, _STRAY_SHARE * total):
-            what = "One reading is" if count == 1 else f"{count} readings are"
-            yield (
-                f"{what} dated about {from_ns(days[0] * DAY_NS):%Y-%m-%d}, far from all the "
-                "others. Is that a stray row with a wrong date?"
+            yield for_storage(
+                "{what:text} dated about {day}, far from all the others. Is that a stray row with "
+                "a wrong date?",
+                what=for_storage("One reading is")
+                if count == 1
+                else for_storage("{count} readings are", count=count),
+                day=from_ns(days[0] * DAY_NS).date(),
             )
 
 

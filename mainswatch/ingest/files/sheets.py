@@ -18,6 +18,7 @@ from typing import IO, Any, NamedTuple, Self
 
 from mainswatch.errors import InputError
 from mainswatch.ingest.files.cells import Cell, text_of
+from mainswatch.language.stored_texts import for_storage
 
 HEAD_ROWS = 300
 _CHUNK_CHARACTERS = 2_000_000
@@ -83,8 +84,12 @@ class Sheet(ABC):
 
 def unpacks_too_far(name: str, most_bytes: int) -> InputError:
     return InputError(
-        f"{name} unpacks to more than {most_bytes / 1e6:,.0f} MB, far more than a table of its "
-        "size would. If it is one all the same, unpack it first."
+        for_storage(
+            "{name} unpacks to more than {size_mb:,.0f} MB, far more than a table of "
+            "its size would. If it is one all the same, unpack it first.",
+            name=name,
+            size_mb=most_bytes / 1000000.0,
+        )
     )
 
 
@@ -114,11 +119,19 @@ def opened(path: Path, name: str) -> Iterator[tuple[Any, IO[bytes]]]:
         with path.open("rb") as file:
             yield (_Unpacked(file, name) if file.peek(2)[:2] == b"\x1f\x8b" else file), file
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{name} is a damaged gzip file: {error}.") from None
+        raise InputError(
+            for_storage("{name} is a damaged gzip file: {error}.", name=name, error=error)
+        ) from None
     except PermissionError:
-        raise InputError(f"{name} cannot be read: permission denied.") from None
+        raise InputError(
+            for_storage("{name} cannot be read: permission denied.", name=name)
+        ) from None
     except UnicodeError as error:
-        raise InputError(f"{name} cannot be decoded ({error}). Check --encoding.") from None
+        raise InputError(
+            for_storage(
+                "{name} cannot be decoded ({error}). Check --encoding.", name=name, error=error
+            )
+        ) from None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -240,7 +253,11 @@ class TextSheet(Sheet):
             while line < self.end_line and (piece := text.read(_CHUNK_CHARACTERS)):
                 piece += (rest := text.readline(_LONGEST_LINE))
                 if len(rest) == _LONGEST_LINE:
-                    raise InputError(f"{self.place} has a line too long to be a row of a table.")
+                    raise InputError(
+                        for_storage(
+                            "{place} has a line too long to be a row of a table.", place=self.place
+                        )
+                    )
                 for _ in range(_LINES_IN_A_CELL):
                     if piece.count('"') % 2 == 0:
                         break

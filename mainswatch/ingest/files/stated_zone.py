@@ -10,6 +10,7 @@ from mainswatch.ingest.files.clocks import StampColumns
 from mainswatch.ingest.files.layout import TableLayout
 from mainswatch.ingest.files.time_zones import NamedZone, names_zone, zone_in, zone_of_value
 from mainswatch.ingest.files.words import says, words_of
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.calendar import parse_timezone
 
 _HAS_STAMP = re.compile(r"\d[-/.] ?\w{1,3}[-/.] ?\d|(?<![-+\d])\d\d?:\d\d")
@@ -35,21 +36,34 @@ def choose_zone(
         if stated is None or stated.zone is None or str(stated.zone) == str(zone):
             return ChosenZone(zone)
         return ChosenZone(
-            zone, f"The file says {stated.words}, but its times were read in {given}."
+            zone,
+            for_storage(
+                "The file says {words}, but its times were read in {given}.",
+                words=stated.words,
+                given=given,
+            ),
         )
     if stated is None:
         return ChosenZone(home)
     if stated.zone is None:
         raise InputError(
-            f"{place}: the time zone '{stated.words}' is not understood. Name it with --timezone, "
-            "such as Europe/Prague or +01:00."
+            for_storage(
+                "{place}: the time zone '{words}' is not understood. Name it with --timezone, "
+                "such as Europe/Prague or +01:00.",
+                place=place,
+                words=stated.words,
+            )
         )
     # People say CET of a clock that follows summer time, and loggers of one that does not.
     if re.fullmatch(r"CET|MEZ|SEČ|EET|[ECMP]ST", stated.words, re.I):
         return ChosenZone(
             stated.zone,
-            f"{stated.words} was taken as {stated.zone} all year. If the clock follows summer "
-            "time, name its zone with --timezone.",
+            for_storage(
+                "{words} was taken as {zone} all year. If the clock follows summer time, name "
+                "its zone with --timezone.",
+                words=stated.words,
+                zone=stated.zone,
+            ),
             may_change=True,
         )
     return ChosenZone(stated.zone)

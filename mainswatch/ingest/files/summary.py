@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.calendar import from_ns
 from mainswatch.store.records import Readings, Row
 
@@ -29,10 +30,18 @@ class Skips:
         return self._found
 
     def sentences(self) -> list[str]:
-        return [
-            f"{count:,} skipped{example}: {reason}."
-            for reason, (count, example) in self._found.items()
-        ]
+        return [_skipped(reason, *found) for reason, found in self._found.items()]
+
+
+def _skipped(reason: str, count: int, example: str) -> str:
+    if first := example.removeprefix(" (first in line ").removesuffix(")"):
+        return for_storage(
+            "{count:,} skipped (first in line {first}): {reason:text}.",
+            count=count,
+            first=first,
+            reason=reason,
+        )
+    return for_storage("{count:,} skipped: {reason:text}.", count=count, reason=reason)
 
 
 @dataclass
@@ -94,7 +103,11 @@ class TableSummary:
         """All that the user should know, in sentences."""
         notes = [*self.remarks, *(f"Rows: {text}" for text in self.skipped_rows.sentences())]
         if unmatched := [series.column for series in self.series if series.sensor is None]:
-            notes.append(f"Skipped, as no sensor matches: {listed(unmatched)}.")
+            notes.append(
+                for_storage(
+                    "Skipped, as no sensor matches: {unmatched}.", unmatched=listed(unmatched)
+                )
+            )
         for series in self.series:
             notes += [f"'{series.column}': {text}" for text in series.sentences() if series.sensor]
         return notes

@@ -31,6 +31,7 @@ from mainswatch.ingest.files.stated_units import split_unit, unit_in_heading
 from mainswatch.ingest.files.stated_zone import ChosenZone, choose_zone
 from mainswatch.ingest.files.times_of_day import count_of, stamp_cells
 from mainswatch.ingest.files.words import kinds_said, words_of
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.calendar import HOUR_NS
 
 _NO_VALUE = re.compile(
@@ -67,8 +68,12 @@ class FileTable:
         )
         if self.decimals.is_open:
             raise InputError(
-                f"{sheet.place}: {self.decimals.doubt} Add --decimal comma or --decimal point to "
-                "say which of the two marks decimals."
+                for_storage(
+                    "{place}: {doubt:text} Add --decimal comma or --decimal point to say which of "
+                    "the two marks decimals.",
+                    place=sheet.place,
+                    doubt=self.decimals.doubt,
+                )
             )
 
     def pieces(self) -> Iterator[Piece]:
@@ -197,12 +202,21 @@ class FileTable:
         layout, clock = self.layout, self.layout.clocks[0]
         rows = [row for row in self.sheet.head if row.line >= layout.first_line]
         rows = [row for row in rows if len(row.cells) >= layout.width]
-        remedy = "Write times of day as 02:15, in the column of dates or in one beside it."
+        remedy = for_storage(
+            "Write times of day as 02:15, in the column of dates or in one beside it."
+        )
         if (n := layout.times.unreadable) is not None:
             line, text = next(((r.line, t) for r in rows if (t := text_of(r.cells[n]))), (0, ""))
             raise InputError(
-                f"{self.sheet.place}, line {line or layout.first_line}: '{text}' in column "
-                f"'{layout.headings[n]}' is not a time of day. {remedy}"
+                for_storage(
+                    "{place}, line {line}: '{text}' in column '{heading}' is not a time of day. "
+                    "{remedy:text}",
+                    place=self.sheet.place,
+                    line=line or layout.first_line,
+                    text=text,
+                    heading=layout.headings[n],
+                    remedy=remedy,
+                )
             )
         if clock.time is None and all(is_whole_day(row.cells[clock.date]) for row in rows):
             keys = [*clock.positions, *(column.position for column in layout.name_columns)]
@@ -210,8 +224,14 @@ class FileTable:
             if len({tuple(row.cells) for row in rows}) > 2 * len(days):
                 sample = self.sheet.text(rows[1])[:120]
                 raise InputError(
-                    f"{self.sheet.place} has several rows for each date, and no time of day that "
-                    f"can be read. Line {rows[1].line} reads '{sample}'. {remedy}"
+                    for_storage(
+                        "{place} has several rows for each date, and no time of day that can be "
+                        "read. Line {line} reads '{sample}'. {remedy:text}",
+                        place=self.sheet.place,
+                        line=rows[1].line,
+                        sample=sample,
+                        remedy=remedy,
+                    )
                 )
 
     def _piece(
@@ -268,20 +288,26 @@ def _tables_of(sensor: str, stack: list[FileTable], names: SensorNames) -> list[
     for table, label in zip(stack, labels, strict=True):
         if label != labels[0]:
             raise InputError(
-                f"--sensor is for a file with one series, but {table.sheet.place} holds another. "
-                f"Split the file there, or set column in [sensors.{sensor}] to the one that is "
-                "meant."
+                for_storage(
+                    "--sensor is for a file with one series, but {place} holds another. Split the "
+                    "file there, or set column in [sensors.{sensor}] to the one that is meant.",
+                    place=table.sheet.place,
+                    sensor=sensor,
+                )
             )
     return stack
 
 
 def _no_readings(sheet: Sheet) -> str:
     if len(sheet.head) < 2:
-        return f"{sheet.place} has no rows of readings under its headings."
+        return for_storage("{place} has no rows of readings under its headings.", place=sheet.place)
     row = sheet.head[min(len(sheet.head) - 1, 5)]
     sample = " | ".join(map(text_of, row.cells))[:120]
-    return (
-        f"{sheet.place} has no column of times with values beside it. Line {row.line} reads "
-        f"'{sample}'. Times look like 2026-03-01 02:15 or 1.3.2026 2:15, and cells are separated "
-        "by commas, semicolons or tabs."
+    return for_storage(
+        "{place} has no column of times with values beside it. Line {line} reads "
+        "'{sample}'. Times look like 2026-03-01 02:15 or 1.3.2026 2:15, and cells are "
+        "separated by commas, semicolons or tabs.",
+        place=sheet.place,
+        line=row.line,
+        sample=sample,
     )

@@ -21,6 +21,7 @@ from mainswatch.ingest.files.stated_zone import zone_in_notes
 from mainswatch.ingest.files.summary import SeriesSummary, TableSummary, listed
 from mainswatch.ingest.files.table import FileTable
 from mainswatch.ingest.files.time_zones import zone_in
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.calendar import from_ns
 from mainswatch.site.settings import Site
 from mainswatch.store import Readings
@@ -97,7 +98,7 @@ class TableReader:
                 r: None for r in remarks if r and r not in self.summary.remarks
             }
             unmatched = SeriesSummary(
-                series.name, None, series.unit, remarks=["Matches no sensor."]
+                series.name, None, series.unit, remarks=[for_storage("Matches no sensor.")]
             )
             unmatched.key, unmatched.stated_unit = self._table.key_of(series), series.unit
             self.summary.series += [feed.summary for feed in feeds] or [unmatched]
@@ -105,10 +106,12 @@ class TableReader:
 
     def _count_skipped_rows(self, piece: Piece) -> None:
         for line, stamp in piece.untimed_rows():
-            self.summary.skipped_rows.add("no readable time", 1, line, stamp)
+            self.summary.skipped_rows.add(for_storage("no readable time"), 1, line, stamp)
         for line, cells in piece.chunk.overlong:
             text = (self._table.sheet.delimiter or "").join(map(text_of, cells))
-            reason = "more cells than headings; a decimal comma needs quotes or semicolons"
+            reason = for_storage(
+                "more cells than headings; a decimal comma needs quotes or semicolons"
+            )
             self.summary.skipped_rows.add(reason, 1, line, text)
 
     def _batch(self, taken: list[tuple[str, Readings]]) -> Batch:
@@ -153,27 +156,42 @@ class TableReader:
         layout, decimals = self._table.layout, self._table.decimals
         if others := [layout.headings[n] or f"column {n + 1}" for n in layout.times.others]:
             used = layout.heading_of(layout.clocks[0])
-            yield f"Times are those of '{used}', not of {listed(others)}."
+            yield for_storage(
+                "Times are those of '{used}', not of {others}.", used=used, others=listed(others)
+            )
         if layout.unread:
-            yield f"Not read: {listed([column.heading for column in layout.unread])}."
+            yield for_storage(
+                "Not read: {names}.", names=listed([column.heading for column in layout.unread])
+            )
         if decimals.remark:
             yield decimals.remark
         if decimals.doubt:
-            yield f"Check: {decimals.doubt} It was read as a decimal; --decimal says otherwise."
+            yield for_storage(
+                "Check: {doubt:text} It was read as a decimal; --decimal says otherwise.",
+                doubt=decimals.doubt,
+            )
         home, headings = self._site.calendar.zone, [column.heading for column in layout.columns]
         is_zoned = self._options.timezone or zone_in_notes(layout.notes_above, home)
         for note in layout.notes_above if not is_zoned and self._has_local_times() else ():
             if (named := zone_in(note[1], home)) and named.words[0].isalpha():
-                yield f"Line {note[0]} mentions {named.words}. For times in it, give --timezone."
+                yield for_storage(
+                    "Line {note} mentions {words}. For times in it, give --timezone.",
+                    note=note[0],
+                    words=named.words,
+                )
                 break
         scaling = (note for note in layout.notes_above if _SCALING.search(note[1]))
         for line, text in sorted({*layout.subheadings[:3], *islice(scaling, 3)}):
-            yield f"Line {line} was not applied: '{text[:80]}'."
+            yield for_storage("Line {line} was not applied: '{text}'.", line=line, text=text[:80])
         stating = (
             n for n in layout.notes_below if unit_notes([n], headings) or zone_in_notes([n], home)
         )
         for line, text in islice(stating, 5):
-            yield f"Line {line}, below the headings, was not applied: '{text[:80]}'."
+            yield for_storage(
+                "Line {line}, below the headings, was not applied: '{text}'.",
+                line=line,
+                text=text[:80],
+            )
 
     def _has_local_times(self) -> bool:
         layout, home = self._table.layout, self._site.calendar.zone

@@ -12,6 +12,7 @@ from mainswatch.ingest.files.cells import Cell
 from mainswatch.ingest.files.confined import TooCostlyError, run_confined
 from mainswatch.ingest.files.sheets import LETTER, Chunk, Row, Sheet, chunk_of, is_empty
 from mainswatch.ingest.files.workbook_rows import packed_sheets
+from mainswatch.language.stored_texts import for_storage
 
 _CHUNK_CELLS = 150_000
 _LEAST_MB, _MB_PER_MB = 200, 80
@@ -64,11 +65,15 @@ def workbook_sheets(content: bytes, name: str, size_mb: float) -> list[Sheet]:
         ) from None
     if isinstance(filled, str):
         raise InputError(
-            f"{name} cannot be read as an Excel workbook ({filled}). If it is a zip archive, "
-            "unpack it; if it has a password, save it without."
+            for_storage(
+                "{name} cannot be read as an Excel workbook ({filled}). If it is a zip "
+                "archive, unpack it; if it has a password, save it without.",
+                name=name,
+                filled=filled,
+            )
         )
     if not filled:
-        raise InputError(f"{name} is empty.")
+        raise InputError(for_storage("{name} is empty.", name=name))
     return [
         GridSheet(
             f"{name}, sheet '{sheet.name}'" if len(filled) > 1 else name,

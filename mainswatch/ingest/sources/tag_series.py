@@ -10,6 +10,7 @@ from mainswatch.ingest.packets import Publish
 from mainswatch.ingest.quality_flags import Sense, is_listed
 from mainswatch.ingest.samples import Sample
 from mainswatch.ingest.scalars import UnreadableError, quoted
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.settings import Site
 from mainswatch.store.spool import Message
 
@@ -67,11 +68,19 @@ class TagReader:
         try:
             series = TagSeries(tag, **from_json(message.payload))
         except (TypeError, ValueError):
-            raise UnreadableError(f"Topics under {SOURCE_PREFIX} are for sources only") from None
+            raise UnreadableError(
+                for_storage(
+                    "Topics under {source_prefix} are for sources only", source_prefix=SOURCE_PREFIX
+                )
+            ) from None
         if series.problem:
             raise UnreadableError(str(series.problem))
         if not (sensors := self._sensors.get(source, {}).get(tag)):
-            raise UnreadableError(f"No sensor has {quoted(tag)} of source {quoted(source)}")
+            raise UnreadableError(
+                for_storage(
+                    "No sensor has {tag} of source {source}", tag=quoted(tag), source=quoted(source)
+                )
+            )
         good = self._site.sources[source].good_flags
         return [(name, self.of_sensor(name, series, message.received_ns, good)) for name in sensors]
 

@@ -10,6 +10,7 @@ from google.protobuf.message import DecodeError
 
 from mainswatch.ingest.scalars import UnreadableError
 from mainswatch.ingest.sparkplug.schema import BITS_OF_SIGNED, BOOLEAN, payload_type
+from mainswatch.language.stored_texts import for_storage
 
 MOST_UNPACKED_BYTES = 16_000_000
 _COMPRESSED = "SPBV1.0_COMPRESSED"
@@ -42,11 +43,14 @@ def parse_payload(content: bytes) -> Any:
             content = unpacker.decompress(payload.body, MOST_UNPACKED_BYTES)
             if not unpacker.eof:
                 raise UnreadableError(
-                    f"The payload is cut off, or unpacks to over {MOST_UNPACKED_BYTES // 10**6} MB"
+                    for_storage(
+                        "The payload is cut off, or unpacks to over {size_mb} MB",
+                        size_mb=MOST_UNPACKED_BYTES // 10**6,
+                    )
                 )
             payload = payload_type().FromString(content)
     except (DecodeError, zlib.error, UnicodeError):
-        raise UnreadableError("The message is not a Sparkplug B payload") from None
+        raise UnreadableError(for_storage("The message is not a Sparkplug B payload")) from None
     return payload
 
 
@@ -81,12 +85,20 @@ def value_of(metric: Any, datatype: int) -> Any:
             # Senders differ in whether they carry the sign through the whole field.
             return (number + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)
         if not datatype and number > 127:
-            return UnreadableError(f"without a birth nothing tells whether {number} is negative")
+            return UnreadableError(
+                for_storage(
+                    "without a birth nothing tells whether {number} is negative", number=number
+                )
+            )
         return number
     if metric.HasField("float_value"):
         return float(str(np.float32(metric.float_value)))  # 12.3, not 12.300000190734863
     field = next(filter(metric.HasField, _PLAIN_FIELDS), None)
-    return getattr(metric, field) if field else UnreadableError("the metric holds no number")
+    return (
+        getattr(metric, field)
+        if field
+        else UnreadableError(for_storage("the metric holds no number"))
+    )
 
 
 def quality_of(metric: Any) -> str | None:

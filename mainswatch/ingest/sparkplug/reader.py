@@ -9,6 +9,7 @@ from mainswatch.ingest.sources.tag_series import TagReader, TagSeries
 from mainswatch.ingest.sparkplug import metrics
 from mainswatch.ingest.sparkplug.metrics import Birth, Declared
 from mainswatch.ingest.sparkplug.nodes import EdgeNodes
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.site.sensors import node_of
 from mainswatch.site.settings import Site
 from mainswatch.store.database import Database
@@ -46,7 +47,7 @@ class SparkplugReader:
         if topic is None:  # a command, or another host's state
             return []
         if topic.node not in self._known_nodes:
-            raise UnreadableError("No sensor names this Sparkplug node")
+            raise UnreadableError(for_storage("No sensor names this Sparkplug node"))
         payload = metrics.parse_payload(message.payload)
         if self._nodes and not message.retained:
             is_birth = topic.kind == "BIRTH" and topic.path == topic.node
@@ -67,9 +68,10 @@ class SparkplugReader:
         if self._nodes and birth is None:
             self._nodes.note_aliases(topic.node, topic.path, are_known=not unknown)
         if unknown:
-            reason = (
-                f"alias {unknown[0]} is in no birth that we have; once the node has sent one, "
-                "replay this. mqtt.sparkplug_rebirth allows asking for it"
+            reason = for_storage(
+                "alias {unknown} is in no birth that we have; once the node has sent one, "
+                "replay this. mqtt.sparkplug_rebirth allows asking for it",
+                unknown=unknown[0],
             )
             taken.append((topic.path, Taken(set_aside=len(unknown), reason=reason)))
         return taken
@@ -89,7 +91,9 @@ class SparkplugReader:
                 # The payload's time is when it was sent, which says nothing of an old value's.
                 time_ms = metric.timestamp or (0 if metric.is_historical else payload.timestamp)
                 if value is not None and metric.is_historical and not time_ms:
-                    value = UnreadableError("a historical value has no time of its own")
+                    value = UnreadableError(
+                        for_storage("a historical value has no time of its own")
+                    )
                 if value is not None:
                     unit = metrics.unit_of(metric) or declared.unit
                     key = name, metrics.quality_of(metric), unit, bool(time_ms)
@@ -162,5 +166,5 @@ def _parse_topic(topic: str) -> _Topic | None:
     if group == "STATE" or word[1:] == "CMD":
         return None
     if word[1:] not in _KINDS or len(ids) != {"N": 1, "D": 2}.get(word[:1]):
-        raise UnreadableError("The topic is not one of Sparkplug B")
+        raise UnreadableError(for_storage("The topic is not one of Sparkplug B"))
     return _Topic(f"{group}/{ids[0]}", "/".join([group, *ids]), word[1:])

@@ -11,7 +11,7 @@ from mainswatch.dashboards.console.settings.options import SENSOR_KINDS, units_b
 from mainswatch.dashboards.console.uploads import WholeForm
 from mainswatch.errors import InputError
 from mainswatch.ingest.dead_letters import replay_dead_letters
-from mainswatch.ingest.letter_causes import LetterGroup, letter_groups
+from mainswatch.ingest.letter_causes import LetterGroup, letter_groups, retold_reason
 from mainswatch.ingest.topic_guesses import SensorGuess, guess_sensors
 from mainswatch.ingest.topics import Routes
 from mainswatch.language.texts import tr
@@ -32,6 +32,7 @@ class TopicView(NamedTuple):
     topic: str
     letters: int
     newest: DeadLetter
+    reason: str
     sample: str
     sensors: list[str]
     guesses: list[tuple[NewSensor, float]]
@@ -128,7 +129,8 @@ def _view(context: Context, routes: Routes, group: LetterGroup, topic: str) -> T
             taken.add(name := free_id(guess.name, taken))
             guesses.append((NewSensor(_key(guess), name, guess.kind, guess.unit), guess.value))
         text = sample.decode(errors="backslashreplace")
-        return TopicView(topic, len(heads), newest, text, sensors, guesses)
+        reason = retold_reason(newest.reason, context.site.sensors)
+        return TopicView(topic, len(heads), newest, reason, text, sensors, guesses)
     return None
 
 
