@@ -23,14 +23,16 @@ END_OF_TIME = datetime(2200, 1, 1, tzinfo=UTC)
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
+_MICROSECOND = timedelta(microseconds=1)
+
 
 def to_ns(moment: datetime) -> int:
     """Nanoseconds since 1970, the form that times take in arrays and stores."""
-    return (moment - EPOCH) // timedelta(microseconds=1) * 1000
+    return (moment - EPOCH) // _MICROSECOND * 1000
 
 
 def from_ns(nanoseconds: int) -> datetime:
-    return EPOCH + timedelta(microseconds=int(nanoseconds) // 1000)
+    return EPOCH + _MICROSECOND * (int(nanoseconds) // 1000)
 
 
 @dataclass(frozen=True)

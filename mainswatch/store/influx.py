@@ -3,11 +3,12 @@
 import logging
 import re
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
@@ -29,11 +30,13 @@ from mainswatch.store.influx_points import (
     VOID,
     RowKey,
     Tags,
+    by_sensor,
     is_row,
     longest_removed_runs,
     reading_lines,
     row_key,
     tag_tests,
+    whole_row_lines,
     with_void,
 )
 from mainswatch.store.influxql import from_tag_value, identifier, tag_is, within
@@ -48,14 +51,21 @@ _DELETES_PER_REQUEST = 20
 # InfluxDB gives one request one core, so a large read goes out as several.
 _QUERIES_PER_REQUEST = 4
 _REQUESTS_AT_ONCE = 3
+# Finding a sensor by its name takes as long as reading some thirty points. So for a short time of
+# many sensors it is quicker to take all that there is.
+_FEWEST_UNNAMED, _LONGEST_UNNAMED = 200, timedelta(minutes=30)
 _EARLIEST_READING = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class InfluxStore(SeriesStore):
-    """Connects on first use, so that ingest can start and spool while the server is down."""
+    """Connects on first use, so that ingest can start and spool while the server is down.
 
-    def __init__(self, settings: InfluxDB) -> None:
+    `sensors` is about how many it holds, which decides how many of them are best asked for.
+    """
+
+    def __init__(self, settings: InfluxDB, sensors: int = 0) -> None:
         self._settings = settings
+        self._many = max(sensors // 4, _FEWEST_UNNAMED) if sensors else np.inf
         self._http = InfluxHttp(settings)
         self._is_prepared = False
 
@@ -78,10 +88,15 @@ class InfluxStore(SeriesStore):
         return [Refused(*everything[n], f"InfluxDB refused it: {why}") for n, why in refused]
 
     def read_readings(self, sensors: Sequence[str], period: Period) -> dict[str, Readings]:
-        found = self._points(sensors, period)
-        for sensor, (times_ns, values) in found.items():
-            if not (is_there := values != REMOVED).all():
-                found[sensor] = Readings(times_ns[is_there], values[is_there])
+        found = dict.fromkeys(sensors, NO_READINGS)
+        if len(found) >= self._many and period.length <= _LONGEST_UNNAMED:
+            select = f'SELECT "value","sensor" FROM {identifier(READING.name)} WHERE'
+            answers = self._answers([f"{select} {within(piece)}" for piece in self._pieces(period)])
+            rows = [row for series in chain.from_iterable(answers) for row in series["values"]]
+            return found | by_sensor(rows, found)
+        for sensor, (times_ns, values) in (found := self._points(sensors, period)).items():
+            if np.count_nonzero(is_removed := values == REMOVED):
+                found[sensor] = Readings(times_ns[~is_removed], values[~is_removed])
         return found
 
     def remove_readings(self, times_ns: Mapping[str, NDArray[np.int64]]) -> None:
@@ -146,25 +161,42 @@ class InfluxStore(SeriesStore):
         return found
 
     def write(self, table: Table, rows: Iterable[Row]) -> None:
-        by_key = {row_key(table, row): row for row in rows}
-        outdated = self._outdated(table, by_key)
-        if not by_key or self._can_delete():
-            self._delete(
-                [
-                    f"DELETE FROM {identifier(table.name)} WHERE {is_row(table, key)}"
-                    for key in outdated
-                ]
-            )
-        else:
-            if outdated:
-                self._stamp(FORMAT_VERSION)
-            by_key = {
-                key: {**row, VOID: ",".join(table.fields.keys() - known.keys())}
-                for key, row in by_key.items()
-                if (known := table.known_fields(row)) or key in outdated
-            }
-            table = with_void(table)
-        lines = list(filter(None, (influxql.line(table, row) for row in by_key.values())))
+        """Rows may be made while they are taken, and the server then stores those before."""
+        partial: dict[RowKey, Row] = {}
+
+        def lines(remaining: Iterator[Row], last_field: str) -> Iterator[str]:
+            while some := list(islice(remaining, _LINES_PER_REQUEST)):
+                made = whole_row_lines(table, some, last_field)
+                for row, line in zip(some, made, strict=True) if partial or "" in made else ():
+                    partial.pop(key := row_key(table, row), None)
+                    if not line:
+                        partial[key] = row
+                yield from filter(None, made)
+
+        self._write_results(table, lines(iter(rows), "" if self._can_delete() else f',{VOID}=""'))
+        if partial:
+            self._write_partial(table, partial)
+
+    def _write_partial(self, table: Table, rows: dict[RowKey, Row]) -> None:
+        known = {key: table.known_fields(row) for key, row in rows.items()}
+        outdated, can_delete = self._outdated(table, known), self._can_delete()
+        if can_delete:
+            head = f"DELETE FROM {identifier(table.name)} WHERE"
+            self._delete([f"{head} {is_row(table, key)}" for key in outdated])
+        elif outdated:
+            self._stamp(FORMAT_VERSION)
+        alike: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+        for key, fields in known.items():
+            if not can_delete and (fields or key in outdated):
+                fields = {**fields, VOID: ",".join(table.fields.keys() - fields.keys())}
+            if fields:
+                tags = dict(zip(table.tags, key[0], strict=True))
+                alike[tuple(fields)].append({"time": rows[key]["time"], **tags, **fields})
+        asked = with_void(table)
+        lines = (whole_row_lines(asked.only(*names), some) for names, some in alike.items())
+        self._write_results(table, chain.from_iterable(lines))
+
+    def _write_results(self, table: Table, lines: Iterable[str]) -> None:
         if refused := self._write_lines(lines):
             log.warning("InfluxDB refused %d %s rows: %s", len(refused), table.name, refused[0][1])
 
@@ -174,7 +206,7 @@ class InfluxStore(SeriesStore):
         rows: Iterable[Row] = self._rows(table, period, where)
         if not self._can_delete():
             rows = filter(table.known_fields, rows)
-        return sorted(rows, key=lambda row: row_key(table, row))
+        return sorted(rows, key=itemgetter(*table.tags, "time"))
 
     def latest(
         self, table: Table, period: Period = ALL_TIME, where: Where | None = None
@@ -277,18 +309,17 @@ class InfluxStore(SeriesStore):
             ]
         return []
 
-    def _outdated(self, table: Table, rows: dict[RowKey, Row]) -> set[RowKey]:
+    def _outdated(self, table: Table, partial: dict[RowKey, dict[str, Any]]) -> set[RowKey]:
         """InfluxDB merges a point into the old one, so a field now unknown would live on."""
-        known = {key: table.known_fields(row) for key, row in rows.items()}
-        partial = {key: fields for key, fields in known.items() if len(fields) < len(table.fields)}
-        if not partial:
+        unknown = [name for name in table.fields if any(name not in k for k in partial.values())]
+        if not unknown:
             return set()
         times = [time_ns for _, time_ns in partial]
         span = Period(from_ns(min(times)), from_ns(max(times) + 1000))
         where = {tag: sorted({tags[n] for tags, _ in partial}) for n, tag in enumerate(table.tags)}
         return {
             key
-            for old in self._rows(table, span, dict(list(where.items())[:1]))
+            for old in self._rows(table.only(*unknown), span, dict(list(where.items())[:1]))
             if (key := row_key(table, old)) in partial
             and table.known_fields(old).keys() - partial[key].keys()
         }
@@ -306,13 +337,22 @@ class InfluxStore(SeriesStore):
         """A row of which nothing holds any longer has no known field."""
         asked = table if self._can_delete() else with_void(table)
         fields = ",".join(map(identifier, asked.fields))
-        kinds = list(asked.fields.items())
+        names, moments = ("time", *asked.fields), cache(from_ns)
+        # JSON does not tell 1.0 from 1.
+        floats = [name for name, kind in asked.fields.items() if kind is float]
+        others = [(name, kind) for name, kind in asked.fields.items() if kind is not float]
         for tags, rows in self._select(table, fields, period, where, order):
-            named_tags = dict(zip(table.tags, tags, strict=True))
-            for time_ns, *values in rows:
-                row: Row = {"time": from_ns(time_ns), **named_tags}
-                for (name, kind), value in zip(kinds, values, strict=True):
-                    row[name] = None if value is None else kind(value)
+            start = {"time": None, **dict(zip(table.tags, tags, strict=True))}
+            for values in rows:
+                row: Row = start.copy()
+                row.update(zip(names, values, strict=True))
+                row["time"] = moments(values[0])
+                for name in floats:
+                    if type(row[name]) is int:
+                        row[name] = float(row[name])
+                for name, kind in others:
+                    if (value := row[name]) is not None and type(value) is not kind:
+                        row[name] = kind(value)
                 if void := row.pop(VOID, None):
                     row |= dict.fromkeys(table.fields.keys() & void.split(","))
                 yield row

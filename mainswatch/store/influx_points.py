@@ -1,9 +1,14 @@
 """Readings and rows on their way to and from InfluxDB's lines and conditions."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import repeat
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from mainswatch.site.calendar import to_ns
@@ -31,6 +36,58 @@ def reading_lines(readings: Mapping[str, Readings]) -> Iterator[list[str]]:
             piece = slice(start, start + _LINES_PER_PIECE)
             pairs = zip(_digits(values[piece]), _digits(times_ns[piece]), strict=True)
             yield [f"{key} value={value} {time_ns}" for value, time_ns in pairs]
+
+
+def whole_row_lines(table: Table, rows: list[Row], last_field: str = "") -> list[str]:
+    """As `influxql.line`, a field at a time. A row with an unknown field gets an empty line."""
+    names = ("time", *table.tags, *table.fields)
+    is_whole = np.fromiter(map(len, rows), int, len(rows)) == len(names)
+    try:
+        times, *columns = zip(*map(itemgetter(*names), rows), strict=True)
+    except KeyError:
+        times, *columns = zip(*(map(row.get, names) for row in rows), strict=True)
+    count = len(table.tags)
+    tags = list(zip(*columns[:count], strict=True)) if count else [()] * len(rows)
+    keys = {each: influxql.series_key(table, each) for each in set(tags)}
+    cells: list[Iterable[str]] = [map(keys.__getitem__, tags)]
+    for n, (name, values) in enumerate(zip(table.fields, columns[count:], strict=True)):
+        texts, is_known = _field_texts(table, name, values)
+        cells += [repeat(f"{',' if n else ' '}{name}="), texts]
+        is_whole &= is_known
+    # Rows share their times, and by identity two hours that the clocks repeat stay apart.
+    moments = dict(zip(map(id, times), times, strict=True))
+    stamps = {identity: f"{last_field} {to_ns(moment)}" for identity, moment in moments.items()}
+    lines = list(map("".join, zip(*cells, map(stamps.__getitem__, map(id, times)), strict=False)))
+    for n in np.flatnonzero(~is_whole).tolist():
+        lines[n] = ""
+    return lines
+
+
+def _field_texts(
+    table: Table, name: str, values: Sequence[Any]
+) -> tuple[Iterable[str], NDArray[np.bool_]]:
+    if (kind := table.fields[name]) is float:
+        numbers = np.array(values, np.float64)
+        is_constant = not np.count_nonzero(numbers != numbers[0])
+        texts = repeat(_digits(numbers[:1])[0]) if is_constant else _digits(numbers)
+        return texts, np.isfinite(numbers)
+    known = (value for value in set(values) if table.known_fields({name: value}))
+    by_value = {value: influxql.field(kind(value)) for value in known}
+    is_known = np.fromiter(map(by_value.__contains__, values), np.bool_, len(values))
+    return map(by_value.get, values, repeat("")), is_known
+
+
+def by_sensor(points: list[list[Any]], wanted: Container[str]) -> dict[str, Readings]:
+    """From the time, value and sensor of each, in order of time."""
+    points = sorted((p for p in points if p[1] != REMOVED and p[2]), key=itemgetter(2))
+    times_ns = np.fromiter(map(itemgetter(0), points), np.int64, len(points))
+    values = np.fromiter(map(itemgetter(1), points), np.float64, len(points))
+    found, stop = {}, 0
+    for tag, count in Counter(map(itemgetter(2), points)).items():
+        first, stop = stop, stop + count
+        if (sensor := influxql.from_tag_value(tag)) in wanted:
+            found[sensor] = Readings(times_ns[first:stop], values[first:stop])
+    return found
 
 
 def longest_removed_runs(points: Readings) -> list[tuple[int, int]]:

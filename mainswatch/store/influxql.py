@@ -28,16 +28,20 @@ def from_tag_value(value: str) -> str:
     return "" if value == _EMPTY_TAG else _PERCENT_CODES.sub(lambda code: unquote(code[0]), value)
 
 
-@lru_cache(maxsize=131_072)
 def series_key(table: Table, tags: tuple[str, ...]) -> str:
     """The start of a line: the measurement and its tags."""
-    pairs = sorted(zip(table.tags, tags, strict=True))
-    return table.name + "".join(
+    return _series_key(table.name, table.tags, tags)
+
+
+@lru_cache(maxsize=524_288)
+def _series_key(measurement: str, names: tuple[str, ...], tags: tuple[str, ...]) -> str:
+    pairs = sorted(zip(names, tags, strict=True))
+    return measurement + "".join(
         f",{tag}=" + re.sub(r"([ ,=])", r"\\\1", tag_value(value)) for tag, value in pairs
     )
 
 
-def _field(value: Any) -> str:
+def field(value: Any) -> str:
     if isinstance(value, str):
         return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
     return f"{value}i" if isinstance(value, int) else repr(value)
@@ -45,7 +49,7 @@ def _field(value: Any) -> str:
 
 def line(table: Table, row: Row) -> str | None:
     """A row in line protocol; None if it has no known field."""
-    fields = ",".join(f"{name}={_field(value)}" for name, value in table.known_fields(row).items())
+    fields = ",".join(f"{name}={field(value)}" for name, value in table.known_fields(row).items())
     key = series_key(table, tuple(row[tag] for tag in table.tags))
     return f"{key} {fields} {to_ns(row['time'])}" if fields else None
 
