@@ -35,7 +35,8 @@ def minimum_night_flows(flow: Signal, starts_ns: Times, ends_ns: Times, window_n
     means = flow.means(tried, tried + window_ns)
 
     order = np.lexsort((tried, means.round(_SAME_FLOW_DECIMALS), night))
-    best = order[np.diff(night[order], prepend=-1) > 0]
+    night_of = night[order]
+    best = order[night_of > np.concatenate(([-1], night_of[:-1]))]
     lowest, at_ns = np.full(len(starts_ns), np.nan), starts_ns.copy()
     lowest[night[best]], at_ns[night[best]] = means[best], tried[best]
     _, known_s = flow.integrals(starts_ns, ends_ns)

@@ -94,10 +94,10 @@ class Signal:
     def _running(self) -> tuple[Values, Values, Values]:
         seconds = (self.edges_ns - self.edges_ns[0]) / SECOND_NS
         is_known = ~np.isnan(self.values)
-        widths = np.diff(seconds) * is_known
+        widths = (seconds[1:] - seconds[:-1]) * is_known
         area, known = np.zeros(len(seconds)), np.zeros(len(seconds))
-        np.cumsum(np.where(is_known, self.values, 0.0) * widths, out=area[1:])
-        np.cumsum(widths, out=known[1:])
+        (np.where(is_known, self.values, 0.0) * widths).cumsum(out=area[1:])
+        widths.cumsum(out=known[1:])
         return seconds, area, known
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
+from itertools import compress
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from mainswatch.analytics.quality.neighbours import (
     meter_verdict,
     unsupplied_faults,
 )
+from mainswatch.analytics.quality.plain import are_plain
 from mainswatch.analytics.quality.trace import Flags, Subject
-from mainswatch.analytics.sample_hold import rate_of_change
+from mainswatch.analytics.sample_hold import held, rate_of_change
 from mainswatch.analytics.signal import Fault, Signal, Times, spliced
 from mainswatch.queries.earlier_readings import lead_ins
-from mainswatch.queries.sensors.places import Neighbours, neighbours_of, subject_of
+from mainswatch.queries.per_site import per_site
+from mainswatch.queries.sensors.places import Neighbours, neighbours_of, subjects_of
 from mainswatch.site.calendar import EPOCH, Period
 from mainswatch.site.sensors import Sensor
 from mainswatch.site.settings import Site
@@ -33,6 +36,8 @@ SETTLED = CONTEXT / 3
 _LOOK_BACKS = (timedelta(days=3), timedelta(days=16))
 # A reading that holds for more windows than this says nothing about any one of them.
 _MOST_WINDOWS_A_STEP = 2.5
+# The checks cost little for each reading and much for each sensor, so most sensors are spared them.
+_SHORT_RECORD, _FEWEST_TOLD_AT_ONCE = 2_000, 3
 _INSTANT = timedelta(microseconds=1)
 
 
@@ -58,6 +63,7 @@ class Signals:
             elif mark.subject in site.zones:
                 self._zone_marks.append((site.zones[mark.subject], fault))
         self._calendar = site.calendar
+        self._plain: set[str] = set()
         self._alone: dict[str, Screened] = {}
         self._screened: dict[str, Screened] = {}
         self.add(site, readings)
@@ -68,22 +74,30 @@ class Signals:
 
     def add(self, site: Site, readings: Mapping[str, Readings]) -> None:
         """More sensors, or more of their readings."""
-        on_turbines = {name for turbine in site.turbines.values() for name in turbine.sensors}
+        subjects = subjects_of(site, readings)
         for name, new in readings.items():
             if name not in self.readings:
-                self.subjects[name] = subject_of(site, name, name in on_turbines)
-                self.sensors[name], self.readings[name] = site.sensors[name], new
+                self.subjects[name] = subject = subjects[name][0]
+                self.sensors[name], self.readings[name] = subject.sensor, new
             elif new.size:
                 times_ns, values = map(np.concatenate, zip(new, self.readings[name], strict=True))
                 times_ns, firsts = np.unique(times_ns, return_index=True)
                 self.readings[name] = Readings.of(times_ns, values[firsts])
                 self._alone.pop(name, None)
         self._screened.clear()
+        short = [name for name in readings if 2 <= len(self.readings[name][0]) <= _SHORT_RECORD]
+        self._plain.difference_update(readings)
+        if len(short) >= _FEWEST_TOLD_AT_ONCE:
+            flags = are_plain([self.readings[n] for n in short], [subjects[n][1] for n in short])
+            self._plain.update(compress(short, flags.tolist()))
 
     def alone(self, sensor: str) -> Screened:
         """As its own record shows it, with its standstills left in."""
         if sensor not in self._alone:
-            found = screen(*self.readings[sensor], self.subjects[sensor])
+            if sensor in self._plain:
+                found = Screened(held(*self.readings[sensor], self.sensors[sensor]), [], [])
+            else:
+                found = screen(*self.readings[sensor], self.subjects[sensor])
             if marked := self._sensor_marks.get(sensor):
                 found = found._replace(signal=found.signal.without(marked))
             self._alone[sensor] = found
@@ -92,7 +106,7 @@ class Signals:
     def screened(self, sensor: str) -> Screened:
         if sensor not in self._screened:
             found = self.alone(sensor)
-            if faults := self._standstill_faults(sensor):
+            if found.standstills and (faults := self._standstill_faults(sensor)):
                 found = found._replace(signal=found.signal.without(faults))
             self._screened[sensor] = found
         return self._screened[sensor]
@@ -114,7 +128,7 @@ class Signals:
     def too_seldom(self, sensor: str, starts_ns: Times, ends_ns: Times, window_ns: int) -> Flags:
         """For each interval: whether readings there are too far apart to give a window's mean."""
         signal = self[sensor]
-        is_long = np.diff(signal.edges_ns) > _MOST_WINDOWS_A_STEP * window_ns
+        is_long = signal.edges_ns[1:] - signal.edges_ns[:-1] > _MOST_WINDOWS_A_STEP * window_ns
         is_long &= ~np.isnan(signal.values)
         # With max_gap the logger reports changes, and a long silence is a steady value.
         if self.sensors[sensor].max_gap or not is_long.any():
@@ -169,7 +183,8 @@ def load_signals(site: Site, store: Store, sensors: Iterable[str], period: Perio
     signals = Signals(site, {}, Marks(store.state).during(Period(EPOCH, period.end + _INSTANT)))
     read = _read_with_past(site, store, signals, names, period)
     for name in names:
-        if any(not s.is_rest and s.end_ns > since_ns for s in signals.alone(name).standstills):
+        stops = signals.alone(name).standstills
+        if stops and any(not stop.is_rest and stop.end_ns > since_ns for stop in stops):
             signals.neighbours[name] = neighbours_of(site, name)
     witnesses = {name: around.sensors for name, around in signals.neighbours.items()}
     unread = sorted({other for others in witnesses.values() for other in others} - read.keys())
@@ -195,11 +210,16 @@ def load_net_inflows(
 
 def _with_earlier_meters(site: Site, sensors: Iterable[str]) -> list[str]:
     names = dict.fromkeys(sensors)
-    for zone in site.zones.values() if site.change_times_ns else ():
-        if zone.earlier and names.keys() >= {*zone.boundary_sensors}:
+    for zone in _redrawn_zones(site):
+        if names.keys() >= {*zone.boundary_sensors}:
             for _, then in zone.versions(site.calendar):
                 names |= dict.fromkeys(then.boundary_sensors)
     return list(names)
+
+
+@per_site
+def _redrawn_zones(site: Site) -> list[Zone]:
+    return [zone for zone in site.zones.values() if zone.earlier]
 
 
 def _read_with_past(
@@ -208,31 +228,26 @@ def _read_with_past(
     """Adds the sensors to the signals, and returns the stretches that were read of each."""
     read: dict[str, list[Period]] = {name: [] for name in names}
     # A reading stamped at the very end closes the last interval of a counter or a tank.
-    window = period.widened(CONTEXT, _INSTANT)
+    window, since_ns = period.widened(CONTEXT, _INSTANT), max(period.widened(SETTLED).start_ns, 0)
     for look_back in (*_LOOK_BACKS, None):
         if not names:
             return read
         signals.add(site, store.series.read_readings(names, window))
         for name in names:
             read[name].append(window)
-        names = [name for name in names if _needs_past(signals, name, period)]
+        names = [name for name in names if _needs_past(signals, name, period.start_ns, since_ns)]
         if look_back:
             window = Period(period.start - look_back, window.start)
-    standing = {
-        n: signals.readings[n].values[0] for n in names if _lacks_reference(signals, n, period)
-    }
+    unsettled = (name for name in names if signals.alone(name).unsettled_until_ns > since_ns)
+    standing = {name: signals.readings[name].values[0] for name in unsettled}
     for name, part in lead_ins(site, store, standing, window.start_ns):
         signals.add(site, store.series.read_readings([name], part))
         read[name].append(part)
     return read
 
 
-def _needs_past(signals: Signals, sensor: str, period: Period) -> bool:
+def _needs_past(signals: Signals, sensor: str, start_ns: int, since_ns: int) -> bool:
     """Whether earlier readings could change what is known of the sensor within the period."""
     times_ns = signals.readings[sensor].times_ns
-    is_slow = len(times_ns) < 2 or times_ns[1] > period.start_ns
-    return is_slow or _lacks_reference(signals, sensor, period)
-
-
-def _lacks_reference(signals: Signals, sensor: str, period: Period) -> bool:
-    return signals.alone(sensor).unsettled_until_ns > max(period.widened(SETTLED).start_ns, 0)
+    is_slow = len(times_ns) < 2 or times_ns.item(1) > start_ns
+    return is_slow or signals.alone(sensor).unsettled_until_ns > since_ns

@@ -14,7 +14,7 @@ from mainswatch.analytics.quality.trace import (
 from mainswatch.analytics.signal import Fault
 from mainswatch.site.calendar import DAY_NS, HOUR_NS, SECOND_NS
 
-_FEWEST_READINGS = 6
+FEWEST_READINGS = 6
 _MOVING_SHARE = 0.6
 _FEWEST_LEVELS = 6
 _STANDBY_SHARE = 0.1
@@ -27,13 +27,13 @@ def flat_candidates(trace: Trace, subject: Subject) -> list[ValueRun]:
     if not _can_be_told(subject) or "flat_line" in subject.quality.skip:
         return []
     repeats = trace.values[1:] == trace.values[:-1]
-    if np.count_nonzero(repeats) < _FEWEST_READINGS - 1:
+    if np.count_nonzero(repeats) < FEWEST_READINGS - 1:
         return []
     firsts, lasts = run_bounds(repeats)
     stops = lasts + 1
     is_long = trace.known_ns(firsts, stops) >= subject.quality.flat_line.total_seconds() * SECOND_NS
     is_zero = np.isin(trace.values[firsts], (0.0, subject.sensor.conversion[1]))
-    chosen = is_long & ~is_zero & (stops - firsts >= _FEWEST_READINGS)
+    chosen = is_long & ~is_zero & (stops - firsts >= FEWEST_READINGS)
     return as_runs(firsts[chosen], stops[chosen])
 
 

@@ -9,7 +9,7 @@ from mainswatch.site.calendar import HOUR_NS
 _REFERENCE_NS = 10 * HOUR_NS
 _FEWEST_BEFORE = 4
 # The least that counts as ordinary movement, for a sensor that has hardly moved.
-_ORDINARY_STEP_M = {"pressure": 1.0, "level": 0.05}
+ORDINARY_STEP_M = {"pressure": 1.0, "level": 0.05}
 # In l/s, kW or rpm: a meter at rest may show this much.
 _RESTING = 0.05
 # What a counter adds has really passed, unless it is far beyond belief.
@@ -24,7 +24,7 @@ def spike_flags(trace: Trace, subject: Subject) -> Flags:
         or "spike" in subject.quality.skip
     ):
         return flags
-    is_head = subject.sensor.kind in _ORDINARY_STEP_M
+    is_head = subject.sensor.kind in ORDINARY_STEP_M
     flags[(_head_spikes if is_head else _rate_spikes)(trace, subject)] = True
     return flags
 
@@ -52,7 +52,7 @@ def _rate_spikes(trace: Trace, subject: Subject) -> Times:
 def _head_spikes(trace: Trace, subject: Subject) -> Times:
     """A jump and back of many times the largest step before it."""
     values, ratio = trace.values, subject.quality.spike_ratio
-    least_m = ratio * _ORDINARY_STEP_M[subject.sensor.kind]
+    least_m = ratio * ORDINARY_STEP_M[subject.sensor.kind]
     steps = values - np.concatenate([values[:1], values[:-1]])
     if not np.count_nonzero(abs(steps) > least_m):
         return np.zeros(0, np.int64)

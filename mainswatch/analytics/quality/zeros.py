@@ -198,10 +198,13 @@ def _catches_up(trace: Trace, run: ValueRun, before: Values, subject: Subject) -
     )
 
 
+def raw_zero(subject: Subject) -> float:
+    """What is stored when it reads nothing, after its height or the air is allowed for."""
+    return 0.0 if subject.sensor.range_4_20ma else subject.sensor.conversion[1]
+
+
 def _from_zero(values: Values, subject: Subject) -> Values:
-    """The size of each value before the sensor's height or the air was allowed for."""
-    sensor = subject.sensor
-    sizes = np.abs(values - (0.0 if sensor.range_4_20ma else sensor.conversion[1]))
+    sizes = np.abs(values - raw_zero(subject))
     sizes[sizes < DUST] = 0.0
     return sizes
 

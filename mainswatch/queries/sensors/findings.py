@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mainswatch.analytics.sample_hold import gap_limits_ns, usual_steps_ns
+from mainswatch.analytics.sample_hold import gap_limits_ns, is_regular, usual_steps_ns
 from mainswatch.analytics.signal import Fault
 from mainswatch.queries.signals import SETTLED, Signals, load_signals
 from mainswatch.site.calendar import Period
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 
-# Sensors are loaded in groups of about a million readings, if they come every 15 minutes.
-_SENSOR_DAYS_AT_ONCE = 10_000
+# Sensors are loaded in groups of about 200,000 readings, if they come every 15 minutes.
+_SENSOR_DAYS_AT_ONCE = 2_000
 
 
 class Gap(NamedTuple):
@@ -52,13 +52,15 @@ def find(site: Site, store: Store, sensors: Sequence[str], period: Period) -> It
 
 def _findings(signals: Signals, sensor: str, since_ns: int) -> Findings:
     settings, times_ns = signals.sensors[sensor], signals.readings[sensor].times_ns
+    screened, steps_ns = signals.screened(sensor), times_ns[1:] - times_ns[:-1]
+    if not (screened.signal.faults or screened.resets) and is_regular(steps_ns, settings):
+        return Findings(sensor, steps_ns.item(0), since_ns, times_ns.item(-1), [], [], [])
     usual_ns = usual_steps_ns(times_ns, settings)
-    is_gap = np.diff(times_ns) > gap_limits_ns(usual_ns, settings)[:-1]
+    is_gap = steps_ns > gap_limits_ns(usual_ns, settings)[:-1]
     gaps = [
         Gap(int(times_ns[n]), int(times_ns[n + 1]), int(usual_ns[n]))
         for n in np.flatnonzero(is_gap & (times_ns[1:] > since_ns))
     ]
-    screened = signals.screened(sensor)
     doubts = [fault for fault in screened.signal.faults if fault.end_ns > since_ns]
     missing = [
         Fault(sensor, gap.before_ns, gap.after_ns - gap.step_ns, "gap")

@@ -1,8 +1,11 @@
 """What a sensor's place in the site says about its readings."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from mainswatch.analytics.quality.plain import PlainBounds, plain_bounds
 from mainswatch.analytics.quality.trace import Role, Subject
+from mainswatch.queries.per_site import per_site
 from mainswatch.site.settings import Site
 from mainswatch.site.zones import Zone
 
@@ -32,10 +35,27 @@ def neighbours_of(site: Site, name: str) -> Neighbours:
     return Neighbours((), tuple(others[:_MOST_LOGGERS_HEARD]), is_outlet)
 
 
-def subject_of(site: Site, name: str, is_on_turbine: bool) -> Subject:
-    sensor = site.sensors[name]
-    quality = sensor.quality.over(site.quality)
-    return Subject(name, sensor, quality, _role(site, name, is_on_turbine))
+def subjects_of(site: Site, names: Iterable[str]) -> dict[str, tuple[Subject, PlainBounds]]:
+    known, found = _known_subjects(site), {}
+    for name in names:
+        if name not in known:
+            sensor, is_on_turbine = site.sensors[name], name in _on_turbines(site)
+            quality = sensor.quality.over(site.quality)
+            subject = Subject(name, sensor, quality, _role(site, name, is_on_turbine))
+            known[name] = (subject, plain_bounds(subject))
+        found[name] = known[name]
+    return found
+
+
+@per_site
+def _known_subjects(site: Site) -> dict[str, tuple[Subject, PlainBounds]]:
+    """Filled as they are asked for, since a command may want one among thousands."""
+    return {}
+
+
+@per_site
+def _on_turbines(site: Site) -> set[str]:
+    return {name for turbine in site.turbines.values() for name in turbine.sensors}
 
 
 def _role(site: Site, name: str, is_on_turbine: bool) -> Role:
