@@ -1,5 +1,6 @@
 """Pressure against a limit: the worst value, the time in breach and the separate breaches."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -32,6 +33,17 @@ class Compliance(NamedTuple):
     @property
     def breach_minutes(self) -> float:
         return sum((breach.minutes for breach in self.breaches), 0.0)
+
+
+class IntervalFigures(NamedTuple):
+    """Each (signals, intervals)."""
+
+    lowest_m: Values
+    mean_m: Values
+    highest_m: Values
+    low_minutes: Values
+    high_minutes: Values
+    known_minutes: Values
 
 
 def excess_m(pressure_m: Values, rule: Rule, limit_m: float | Values) -> Values:
@@ -83,26 +95,36 @@ def compliance(signal: Signal, rule: Rule, limit_m: float, deadband_m: float) ->
 
 
 def interval_statistics(
-    signal: Signal, edges_ns: Times, minimum_m: float, maximum_m: float
-) -> dict[str, Values]:
-    """Extremes, mean and minutes beyond each limit between each pair of consecutive edges."""
-    inner = signal.edges_ns[(signal.edges_ns > edges_ns[0]) & (signal.edges_ns < edges_ns[-1])]
-    cuts = np.concatenate([inner, edges_ns])
+    signals: Sequence[Signal], edges_ns: Times, until_ns: int, minima_m: Values, maxima_m: Values
+) -> IntervalFigures:
+    """Of each signal, with its own limits, between consecutive edges and up to `until_ns`."""
+    start_ns, span_ns = edges_ns[0], edges_ns[-1] - edges_ns[0]
+    # The signals are laid one after another, with an unknown stretch between each two.
+    shifts_ns, sizes = span_ns * np.arange(len(signals)), [len(s.edges_ns) for s in signals]
+    steps_ns = np.concatenate([signal.edges_ns for signal in signals]).clip(start_ns, until_ns)
+    steps_ns += shifts_ns.repeat(sizes) - start_ns
+    gap = np.full(1, np.nan)
+    parts = (part for s in signals if len(s.edges_ns) for part in (s.values, gap))
+    values = np.concatenate([gap, *parts])
+    opens_ns = (shifts_ns[:, None] + (edges_ns[:-1] - start_ns)).ravel()
+    cuts = np.concatenate([steps_ns, opens_ns, [span_ns * len(signals)]])
     cuts.sort(kind="stable")
     widths_ns = cuts[1:] - cuts[:-1]
     starts_ns, minutes = cuts[:-1][widths_ns > 0], widths_ns[widths_ns > 0] / MINUTE_NS
-    pressure_m, firsts = signal.at(starts_ns), starts_ns.searchsorted(edges_ns[:-1])
+    pressure_m = values[steps_ns.searchsorted(starts_ns, side="right")]
+    firsts, owners = starts_ns.searchsorted(opens_ns), starts_ns // span_ns
     is_known = ~np.isnan(pressure_m)
 
     def total(values: np.ndarray) -> Values:
         return np.add.reduceat(values * minutes, firsts)
 
     known = total(is_known)
-    return {
-        "lowest_m": np.fmin.reduceat(pressure_m, firsts),
-        "mean_m": total(np.where(is_known, pressure_m, 0.0)) / np.where(known > 0, known, np.nan),
-        "highest_m": np.fmax.reduceat(pressure_m, firsts),
-        "low_minutes": total(excess_m(pressure_m, "minimum", minimum_m) > 0),
-        "high_minutes": total(excess_m(pressure_m, "maximum", maximum_m) > 0),
-        "known_minutes": known,
-    }
+    figures = (
+        np.fmin.reduceat(pressure_m, firsts),
+        total(np.where(is_known, pressure_m, 0.0)) / np.where(known > 0, known, np.nan),
+        np.fmax.reduceat(pressure_m, firsts),
+        total(excess_m(pressure_m, "minimum", minima_m[owners]) > 0),
+        total(excess_m(pressure_m, "maximum", maxima_m[owners]) > 0),
+        known,
+    )
+    return IntervalFigures(*(figure.reshape(len(signals), -1) for figure in figures))

@@ -35,6 +35,11 @@ class Job:
     # False for a job that describes only the present, and so has no history to fill.
     has_history: bool = True
 
+    @property
+    def reads_the_latest(self) -> bool:
+        """Such jobs share the readings that are kept from pass to pass."""
+        return self.lane == "watch" and self.name not in ("redo", "retention")
+
     def run(self, site: Site, store: Store, period: Period) -> None:
         module, _, name = self.function.partition(":")
         function = getattr(import_module(f"mainswatch.jobs.{module}"), name)

@@ -19,6 +19,7 @@ from mainswatch.store.outbox import Outbox
 from mainswatch.store.tables.ingest import HEARTBEAT_STEP, INGEST
 
 BACKUP_JOB = "backup"
+CLUSTER_JOB = "cluster"
 # A jump of the clock is over at once, but should be seen.
 CLOCK_SHOWN_FOR = timedelta(hours=1)
 # The service finds these by trying, and others learn of them from its record.
@@ -50,7 +51,7 @@ def in_order(concerns: Iterable[Concern]) -> list[Concern]:
     if blind & {"disk", "files"}:
         follow = {"store", "spool", "jobs", "ingest", "probe"}
     elif "store" in blind:
-        follow = {"jobs", "ingest"}
+        follow = {"jobs", "ingest", "cluster"}
     return [concern for part, concern in by_part.items() if part not in follow]
 
 
@@ -141,6 +142,9 @@ def _other_jobs(site: Site, entries: dict[str, Entry], now: datetime) -> Iterato
     if behind := [entry.job for entry in known if entry.done_until and entry.done_until < due]:
         text = for_storage("Job {job} is more than an hour behind.", job=behind[0])
         yield Concern("model", text, patience_s=_SLOW_PATIENCE_S)
+    if site.cluster.scheduler and (cluster := entries.get(CLUSTER_JOB)) and cluster.error:
+        text = for_storage("The jobs carry on without the cluster, and may be slower.")
+        yield Concern("cluster", text, cluster.error, patience_s=_SLOW_PATIENCE_S)
     if site.backup and (backup := entries.get(BACKUP_JOB)):
         if backup.error:
             yield Concern(

@@ -14,9 +14,9 @@ from mainswatch.queries.readings import recorded_period, recorded_stretches
 from mainswatch.site.calendar import END_OF_TIME, EPOCH, Period
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
-from mainswatch.store.changes import note_backfilled
+from mainswatch.store.changes import edition, note_backfilled
+from mainswatch.store.kept_readings import KeptReadings
 from mainswatch.store.ledger import Ledger
-from mainswatch.store.read_once import ReadOnce
 
 
 def backfill(
@@ -40,11 +40,11 @@ def backfill(
         return None
     worked = Period(stretches[0].start, stretches[-1].end)
     jobs = [job for job in JOBS if job.name in (only or known) and job.applies(site)]
-    pieces, history = pieces_of(stretches, len(site.sensors)), replace(store, backfilling=True)
+    pieces, kept = pieces_of(stretches, len(site.sensors)), KeptReadings(store.series)
+    history = replace(store, series=kept, backfilling=True)
     with fewer_collections():
         for number, piece in enumerate(pieces):
-            if len(jobs) > 1:
-                history = replace(history, series=ReadOnce(store.series, piece))
+            kept.move_to(piece, edition(store.state))
             for done, job in enumerate(jobs, start=number * len(jobs) + 1):
                 job.run(site, history, piece)
                 note_backfilled(store.state, [job.name], piece.end)

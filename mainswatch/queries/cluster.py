@@ -28,14 +28,13 @@ _LEAST_TASKS_AT_ONCE = 16
 class ClusterExecutor(ThreadPoolExecutor):
     """Each thread sees one task through. Dask runs a task again if its worker dies."""
 
-    def __init__(self, client: Any, address: str) -> None:
+    def __init__(self, client: Any, address: str, wait_s: float | None = None) -> None:
         self._client = client
+        self._wait_s = _NO_WORKER_SECONDS if wait_s is None else wait_s
         self._address = address
         self._is_abandoned = False
         self._empty_since: float | None = None
-        with self._explained():
-            while not (threads := self._threads_by_worker()):
-                time.sleep(_POLL_SECONDS / 10)
+        threads = self._await_workers()
         at_once = max(_TASKS_PER_THREAD * sum(threads.values()), _LEAST_TASKS_AT_ONCE)
         super().__init__(at_once, "cluster")
 
@@ -43,12 +42,20 @@ class ClusterExecutor(ThreadPoolExecutor):
         name = getattr(function, "__name__", "task")
         return super().submit(self._outcome, name, pickle.dumps((function, args, kwargs)))
 
+    def submit_to(
+        self, worker: str, name: str, function: Callable[..., Any], *args: Any
+    ) -> Future[Any]:
+        """Another takes it up if that worker is gone."""
+        return super().submit(self._outcome, name, pickle.dumps((function, args, {})), worker)
+
+    def workers(self) -> list[str]:
+        return sorted(self._await_workers())
+
     def try_each_worker(self) -> int:
         """Returns how many there are, if all can run our tasks."""
-        with self._explained():
-            workers = self._threads_by_worker()
+        workers = self.workers()
         for worker in workers:
-            self._outcome("check", pickle.dumps((int, (), {})), worker)
+            self.submit_to(worker, "check", int).result()
         return len(workers)
 
     def abandon(self) -> None:
@@ -78,10 +85,16 @@ class ClusterExecutor(ThreadPoolExecutor):
             raise error
         return result
 
+    def _await_workers(self) -> dict[str, int]:
+        with self._explained():
+            while not (threads := self._threads_by_worker()):
+                time.sleep(_POLL_SECONDS / 10)
+        return threads
+
     def _threads_by_worker(self) -> dict[str, int]:
         threads, now = self._client.nthreads(), time.monotonic()
         self._empty_since = since = None if threads else self._empty_since or now
-        if since and now - since > _NO_WORKER_SECONDS:
+        if since and now - since > self._wait_s:
             raise UnavailableError(
                 f"The Dask scheduler at {self._address} has no worker. "
                 f"Start one with 'dask worker {self._address}'."
@@ -115,13 +128,14 @@ class ClusterExecutor(ThreadPoolExecutor):
 
 
 @contextmanager
-def cluster_executor(address: str) -> Iterator[ClusterExecutor]:
+def cluster_executor(address: str, wait_s: float | None = None) -> Iterator[ClusterExecutor]:
+    """`wait_s` is for the scheduler, and for a worker if it has none."""
     require_extra("dask", "cluster.scheduler", "dask", "distributed")
     import dask.config
     from distributed import Client
 
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=wait_s or _CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise UnavailableError(
             f"The Dask scheduler at {address} cannot be reached. "
@@ -130,7 +144,7 @@ def cluster_executor(address: str) -> Iterator[ClusterExecutor]:
     try:
         # Large tasks are as meant: workers see no files, so each task carries its model.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
-            executor = ClusterExecutor(client, address)
+            executor = ClusterExecutor(client, address, wait_s)
             try:
                 yield executor
             finally:

@@ -50,7 +50,7 @@ def open_executor(site: Site | None, *, heavy: bool = True) -> Iterator[Executor
 
 @contextmanager
 def backfill_cluster(site: Site, store: Store) -> Iterator[Executor | None]:
-    """The site's cluster in a backfill, and else None: a live alarm never waits for Dask."""
+    """The site's cluster in a backfill, and else None. A live pass has its crew instead."""
     if store.backfilling and site.cluster.scheduler:
         with cluster_executor(site.cluster.scheduler) as executor:
             yield executor

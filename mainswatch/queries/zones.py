@@ -13,12 +13,14 @@ from mainswatch.queries.report.standing import (
     standing_by_nights,
 )
 from mainswatch.queries.rows import sum_or_none
+from mainswatch.site.calendar import END_OF_TIME
 from mainswatch.site.settings import Site
 from mainswatch.site.units import M3D_PER_LPS
 from mainswatch.store import Store
 from mainswatch.store.alarms import Alarm
 
-_CHARTED = ("status", "coverage", "mnf_m3h", "night_use_m3h", "background_m3h", "bursts_m3h")
+_JUDGED = ("status", "mnf_m3h")
+_CHARTED = (*_JUDGED, "coverage", "night_use_m3h", "background_m3h", "bursts_m3h")
 
 
 class ZoneRow(TypedDict):
@@ -53,15 +55,27 @@ class LossTotals(NamedTuple):
 
 
 def night_standings(
-    site: Site, store: Store, as_of: datetime, only: str | None = None
+    site: Site,
+    store: Store,
+    as_of: datetime,
+    only: str | None = None,
+    *,
+    charted: bool = True,
+    until: datetime = END_OF_TIME,
 ) -> list[Standing]:
-    """By the nights alone, each zone's up to its last that had ended. This is the slow half."""
+    """By the nights alone, each zone's up to its last that had ended. This is the slow half.
+
+    It is quicker if the earlier nights need not be `charted`. No reading after `until` is seen.
+    """
     settings, by_morning = site.alerts.report, defaultdict(list)
     for zone in (zones := site.zone_ids(only)):
         by_morning[last_morning(site, zone, as_of)].append(zone)
-    found = {}
+    found, answers = {}, {} if store.answers is None else store.answers
+    fields = _CHARTED if charted else _JUDGED
     for day, group in by_morning.items():
-        found.update(recent_nights(site, store, group, day, settings.nights, _CHARTED))
+        if (key := (fields, day, *group)) not in answers:
+            answers[key] = recent_nights(site, store, group, day, settings.nights, fields, until)
+        found.update(answers[key])
     return [standing_by_nights(found[zone], settings.rise) for zone in zones]
 
 

@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import signal
 import threading
+import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from multiprocessing.connection import Connection
@@ -12,16 +13,17 @@ from typing import Literal
 
 from mainswatch.errors import MainswatchError
 from mainswatch.jobs.catalogue import Lane
-from mainswatch.jobs.cycle import run_cycle
+from mainswatch.jobs.cycle import look_for_bursts, run_cycle
 from mainswatch.queries.executor import follow_parent
 from mainswatch.service.logs import start_logging
 from mainswatch.site.settings import Site
-from mainswatch.store import open_store
+from mainswatch.store import Store, open_store
 from mainswatch.upkeep.daily_backups import make_daily_backup
 
 log = logging.getLogger(__name__)
 
 _STOP_SECONDS = 3
+_LOOK_SECONDS = 3.0
 
 
 class Worker:
@@ -96,6 +98,8 @@ def _serve(site: Site, lane: Lane | Literal["backup"], pipe: Connection, level: 
     start_logging(level)
     with open_store(site) as store, suppress(EOFError, ConnectionError):
         while True:
+            if lane == "watch":
+                _look_for_bursts_until_asked(site, store, pipe)
             now = pipe.recv()
             try:
                 if lane == "backup":
@@ -105,3 +109,15 @@ def _serve(site: Site, lane: Lane | Literal["backup"], pipe: Connection, level: 
             except MainswatchError as error:
                 log.error("The %s jobs cannot keep their ledger: %s", lane, error)
             pipe.send(None)
+
+
+def _look_for_bursts_until_asked(site: Site, store: Store, pipe: Connection) -> None:
+    pause_s = _LOOK_SECONDS
+    while not pipe.poll(pause_s):
+        started = time.monotonic()
+        try:
+            has_run = look_for_bursts(site, store, datetime.now(UTC))
+        except MainswatchError:
+            return  # the next pass says why
+        # Looking in vain takes no more than a fifth of the time.
+        pause_s = max(_LOOK_SECONDS, 0 if has_run else 4 * (time.monotonic() - started))

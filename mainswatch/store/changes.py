@@ -67,6 +67,16 @@ def pending_changes(state: Database) -> list[Change]:
     return [Change(*row) for row in state.query(_SCHEMA, sql)]
 
 
+def edition(state: Database) -> int | None:
+    """A number that every correction changes; None while one may still be under way."""
+    sql = """
+        SELECT (SELECT seq FROM sqlite_sequence WHERE name = 'change'),
+            EXISTS (SELECT 1 FROM change WHERE job IS NULL)
+    """
+    ((noted, is_under_way),) = state.query(_SCHEMA, sql)
+    return None if is_under_way else noted or 0
+
+
 def note_backfilled(state: Database, jobs: Iterable[str], until: datetime) -> None:
     with state.transaction(_SCHEMA) as connection:
         connection.executemany(

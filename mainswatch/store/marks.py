@@ -1,5 +1,6 @@
 """Periods that users have marked to be left out, such as flushing or a meter swap."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Literal, NamedTuple
 
@@ -58,6 +59,12 @@ class Marks:
             (period.start_ns, period.end_ns),
         )
         return [Mark(*row) for row in rows]
+
+    def copy_from(self, marks: Sequence[Mark]) -> None:
+        """Have these and no others."""
+        with self._state.transaction(_SCHEMA) as connection:
+            connection.execute("DELETE FROM mark")
+            connection.executemany("INSERT INTO mark VALUES (?, ?, ?, ?, ?, ?)", marks)
 
     def remove(self, mark: Mark) -> None:
         with self._state.transaction(_SCHEMA) as connection:

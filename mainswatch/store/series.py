@@ -6,8 +6,9 @@ import random
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import timedelta
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ from mainswatch.store.tables.core import ARRIVAL, TRIAL
 LATE_AFTER_NS = 2 * MINUTE_NS
 # Keeps an arrival row under InfluxDB's 64 kB limit for a text field.
 _ARRIVAL_BYTES = 40_000
+_ROWS_BEHIND = 5_000
 
 
 class Arrival(NamedTuple):
@@ -153,6 +155,36 @@ class SeriesStore(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+
+class WriteBehind:
+    """Stores batches of results while the next is worked out. All are stored on leaving it."""
+
+    def __init__(self, series: SeriesStore, table: Table) -> None:
+        self._series, self._table = series, table
+        self._thread = ThreadPoolExecutor(1, "writer")
+        self._sent: Future[None] | None = None
+        self._waiting: list[Row] = []
+
+    def write(self, rows: list[Row]) -> None:
+        self._waiting += rows
+        if len(self._waiting) >= _ROWS_BEHIND:
+            self._wait()
+            self._sent = self._thread.submit(self._series.write, self._table, self._waiting)
+            self._waiting = []
+
+    def _wait(self) -> None:
+        if self._sent:
+            self._sent.result()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        with self._thread:
+            if failure is None:
+                self._wait()
+                self._series.write(self._table, self._waiting)
 
 
 def newer_format(what: object, found: int, known: int) -> MainswatchError:

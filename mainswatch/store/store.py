@@ -1,15 +1,31 @@
 """Everything that one site has stored."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Protocol, Self
 
 from mainswatch.site.settings import Site
 from mainswatch.store.database import Database
+from mainswatch.store.kept_readings import KeptReadings
 from mainswatch.store.series import SeriesStore
 
 SERIES_FILE = "series.sqlite"
 STATE_FILE = "state.sqlite"
+
+
+class Crew(Protocol):
+    """Other processes that read the same series. Go through `queries.groups`."""
+
+    def share_out(
+        self,
+        survey: Callable[..., Any],
+        site: Site,
+        subjects: Mapping[str, Any],
+        more: tuple[Any, ...],
+        named: Mapping[str, Any],
+    ) -> list[tuple[str, Any]] | None:
+        """None if it is left to the caller."""
 
 
 @dataclass(frozen=True, init=False)
@@ -24,6 +40,10 @@ class Store:
     """True while history is being worked through: nobody is told of the alarms found."""
     only: frozenset[str] | None
     """The ids that a job is to keep to, while some results are being redone."""
+    crew: Crew | None
+    """In a live pass on a cluster."""
+    answers: dict[object, Any] | None
+    """In a live pass: what one job has worked out and a later one needs."""
 
     def __init__(
         self,
@@ -33,15 +53,22 @@ class Store:
         backfilling: bool = False,
         site: Site | None = None,
         only: frozenset[str] | None = None,
+        crew: Crew | None = None,
+        answers: dict[object, Any] | None = None,
     ) -> None:
         site = site or Site.model_validate({"timezone": "UTC"})
         vars(self).update(series=series, state=state, site=site, backfilling=backfilling or quiet)
-        vars(self).update(only=only)
+        vars(self).update(only=only, crew=crew, answers=answers)
 
     @property
     def quiet(self) -> bool:
         """The released name of `backfilling`."""
         return self.backfilling
+
+    @cached_property
+    def kept(self) -> KeptReadings:
+        """Its series, for a lane's passes."""
+        return KeptReadings(self.series)
 
     def subjects(self, ids: Iterable[str]) -> list[str]:
         """Of a job's zones, sensors or turbines, those that it is to work on."""
@@ -68,5 +95,5 @@ def open_store(site: Site) -> Store:
     else:
         from mainswatch.store.influx import InfluxStore
 
-        series = InfluxStore(site.influxdb)
+        series = InfluxStore(site.influxdb, len(site.sensors))
     return Store(series, Database(site.data_dir / STATE_FILE), site=site)

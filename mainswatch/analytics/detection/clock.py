@@ -4,7 +4,8 @@ Day n is `date.fromordinal(n)`; its hours are 24 n onward and its quarters 96 n 
 that the clocks skip has no length, and the one that they repeat lasts two.
 """
 
-from datetime import date, time
+from datetime import date, datetime, time
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,8 @@ class QuarterClock:
         self._calendar = calendar
         self._edges: dict[int, Times] = {}
         self._weekdays: dict[int, int] = {}
+        self._hours: dict[tuple[int, int], list[tuple[int, datetime] | None]] = {}
+        self._quarters: dict[int, int] = {}
         self._runs: dict[tuple[int, int], NDArray[np.int64]] = {}
 
     def edges_ns(self, first: int, end: int) -> Times:
@@ -33,10 +36,21 @@ class QuarterClock:
     def start_ns(self, quarter: int) -> int:
         return int(self._day_edges(quarter // QUARTERS)[quarter % QUARTERS])
 
+    def hour_starts(self, first: int, count: int) -> list[tuple[int, datetime] | None]:
+        """Each in both forms; None for an hour that the clocks skip."""
+        if (first, count) not in self._hours:
+            edges_ns = self.edges_ns(first * PER_HOUR, (first + count) * PER_HOUR)[::PER_HOUR]
+            spans = pairwise(edges_ns.tolist())
+            self._hours[first, count] = [(a, from_ns(a)) if b > a else None for a, b in spans]
+        return self._hours[first, count]
+
     def quarter(self, time_ns: int) -> int:
         """The quarter that holds this time."""
-        day = self._calendar.date_of(from_ns(time_ns)).toordinal()
-        return day * QUARTERS + int(self._day_edges(day).searchsorted(time_ns, "right")) - 1
+        if time_ns not in self._quarters:
+            day = self._calendar.date_of(from_ns(time_ns)).toordinal()
+            of_day = int(self._day_edges(day).searchsorted(time_ns, "right")) - 1
+            self._quarters[time_ns] = day * QUARTERS + of_day
+        return self._quarters[time_ns]
 
     def weekdays(self, last_day: int, count: int) -> NDArray[np.int64]:
         """The `weekday_role` of `count` days up to `last_day`: a holiday counts as a Sunday."""

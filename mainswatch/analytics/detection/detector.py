@@ -35,13 +35,15 @@ def advance(tasks: Sequence[Task], clock: QuarterClock, surroundings: Surroundin
     while tasks:
         day = min(task.state.next for task in tasks) // QUARTERS
         due = [_ZoneDay(task, day, clock, surroundings) for task in tasks if _is_on(task, day)]
-        # Every zone has its readings before any is judged, since they are compared.
-        for group in _groups([zone for zone in due if zone.must_learn]):
-            _begin_day(group, clock)
+        # Zones are compared, so all take each step before any takes the next, however grouped.
+        learning = _groups([zone for zone in due if zone.must_learn])
+        for zone in [zone for group in learning for zone in _begin_day(group, clock)]:
+            zone.tracker.follow_creep()
         for zone in due:
             zone.take_readings()
-        for group in _groups([zone for zone in due if zone.is_judged and zone.is_learned]):
-            _judge_day(group, clock)
+        judged = [zone for zone in due if zone.is_judged and zone.is_learned]
+        while judged:
+            judged = [zone for group in _groups(judged) for zone in _judge_day(group, clock)]
         for zone in due:
             zone.state.next = zone.end
         tasks = [task for task in tasks if not task.state.day == task.last_day == day]
@@ -128,7 +130,8 @@ def _groups(zones: list[_ZoneDay]) -> Iterator[list[_ZoneDay]]:
     return (zones[n : n + _ZONES_AT_ONCE] for n in range(0, len(zones), _ZONES_AT_ONCE))
 
 
-def _begin_day(zones: list[_ZoneDay], clock: QuarterClock) -> None:
+def _begin_day(zones: list[_ZoneDay], clock: QuarterClock) -> list[_ZoneDay]:
+    """Returns those whose flow has crept up."""
     states = [zone.state for zone in zones]
     for zone in zones:
         if zone.state.rises and zone.is_learned:
@@ -148,13 +151,12 @@ def _begin_day(zones: list[_ZoneDay], clock: QuarterClock) -> None:
     for days, state in zip(adjusted, states, strict=True):
         days += state.dismissed_growth()
     scores = creep_scores(adjusted, states, settings)
-    for n in np.flatnonzero(scores >= 1).tolist():
-        zones[n].tracker.follow_creep()
+    return [zones[n] for n in np.flatnonzero(scores >= 1).tolist()]
 
 
-def _judge_day(zones: list[_ZoneDay], clock: QuarterClock) -> None:
-    while zones:
-        settings = [zone.task.settings for zone in zones]
-        hourly = score_hours([zone.state for zone in zones], settings, clock)
-        own = (HourlyScores(*parts) for parts in zip(*hourly, strict=True))
-        zones = [zone for zone, its in zip(zones, own, strict=True) if not zone.go_through(its)]
+def _judge_day(zones: list[_ZoneDay], clock: QuarterClock) -> list[_ZoneDay]:
+    """Returns those that stopped at a change."""
+    settings = [zone.task.settings for zone in zones]
+    hourly = score_hours([zone.state for zone in zones], settings, clock)
+    own = (HourlyScores(*parts) for parts in zip(*hourly, strict=True))
+    return [zone for zone, its in zip(zones, own, strict=True) if not zone.go_through(its)]

@@ -9,30 +9,20 @@ import numpy as np
 
 from mainswatch.alerts.life import update_alarms
 from mainswatch.analytics.detection.clock import HOURS, PER_HOUR, QUARTERS, QuarterClock
-from mainswatch.analytics.detection.detector import advance
 from mainswatch.analytics.detection.state import DetectorState, Rise
 from mainswatch.jobs.leaks.accounted import unaccounted
-from mainswatch.jobs.leaks.cluster_run import advance_on
 from mainswatch.jobs.leaks.episodes import episode, name_rises, withdraw_groundless
 from mainswatch.jobs.leaks.night_limit import check_night_limits
 from mainswatch.jobs.leaks.redrawn import forget_redrawn_zones
-from mainswatch.queries.executor import backfill_cluster
-from mainswatch.queries.leaks.band import band_rows
+from mainswatch.jobs.leaks.zone_run import ZoneStart, run_zones
 from mainswatch.queries.leaks.lessons import apply_verdicts
+from mainswatch.queries.leaks.news import zones_with_news
 from mainswatch.queries.leaks.saved_state import SavedStates
-from mainswatch.queries.leaks.surroundings import StoredSurroundings
-from mainswatch.queries.leaks.tasks import (
-    ZoneFeed,
-    first_judged_day,
-    new_states,
-    read_feeds,
-    zones_with_news,
-)
+from mainswatch.queries.leaks.tasks import ZoneFeed, first_judged_day, new_states
 from mainswatch.queries.signals import load_net_inflows
 from mainswatch.site.calendar import Period, from_ns
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
-from mainswatch.store.tables.leaks import EXPECTED_FLOW
 
 
 def watch_leaks(site: Site, store: Store, period: Period) -> None:
@@ -111,24 +101,8 @@ class _Run:
         if not at_work:
             return
         apply_verdicts(site, store, at_work.values(), period)
-        feeds = read_feeds(site, store, list(at_work.values()), period, clock)
-        warming = [feed.task for feed in feeds if feed.task.state.zone in new]
-        for task in warming:
-            task.judge_from = first_judged_day(period, clock)
-        tasks = [feed.task for feed in feeds]
-        surroundings = StoredSurroundings(site, store, clock, at_work, kept.live)
-        with backfill_cluster(site, store) as cluster:
-            if cluster:
-                advance_on(cluster, tasks, surroundings)
-            else:
-                advance(tasks, clock, surroundings)
-        for task in warming:
-            # What came and went while the zone was warming up is not this period's business.
-            start = clock.quarter(period.start_ns)
-            task.closed[:] = [r for r in task.closed if r.alarm or (r.cleared or 0) > start]
-        going_on = [task for task in tasks if task.state.zone not in new]
-        rows = [*band_rows(going_on, clock), *band_rows(warming, clock, period.start_ns)]
-        store.series.write(EXPECTED_FLOW, rows)
+        starts = {zone: ZoneStart(at_work[zone], zone in new) for zone in sorted(at_work)}
+        feeds = run_zones(site, store, starts, period)
         self._conclude(feeds, {zone: live[zone] for zone in again if zone in live})
 
     def _start(self, zones: list[str], live: dict[str, DetectorState]) -> dict[str, DetectorState]:

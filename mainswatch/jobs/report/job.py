@@ -63,7 +63,8 @@ def _is_in_use(site: Site, store: Store, day: date, due: datetime) -> bool:
     if Outbox(store.state).about(_topic(day - timedelta(days=1))):
         return True
     recent = Period.before(due, timedelta(days=site.alerts.report.nights))
-    return bool(store.series.extents(list(site.sensors), recent))
+    sensors = list(site.sensors)
+    return any(store.series.extents(some, recent) for some in (sensors[:20], sensors[20:]))
 
 
 def _rounded(row: Row) -> Row:

@@ -1,9 +1,12 @@
 """Each zone's net inflow as it comes in, which InfluxQL cannot work out from the readings."""
 
+import math
+from collections.abc import Iterable, Mapping
 from datetime import timedelta
 
 import numpy as np
 
+from mainswatch.queries.groups import in_groups
 from mainswatch.queries.signals import load_net_inflows
 from mainswatch.site.calendar import MINUTE_NS, Period, from_ns
 from mainswatch.site.settings import Site
@@ -20,12 +23,19 @@ def write_zone_flows(site: Site, store: Store, period: Period) -> None:
     if end_ns <= period.start_ns:
         return
     recent = Period(from_ns(end_ns) - _BACK, period.end)
-    edges_ns = np.arange(recent.start_ns, end_ns + 1, _STEP_NS)
+    list(in_groups(survey_flows, site, store, dict.fromkeys(site.zones), recent))
+
+
+def survey_flows(
+    site: Site, store: Store, zones: Mapping[str, None], recent: Period
+) -> Iterable[tuple[str, None]]:
+    edges_ns = np.arange(recent.start_ns, recent.end_ns + 1, _STEP_NS)
     starts = [from_ns(start_ns) for start_ns in edges_ns[:-1]]
-    rows = [
+    rows = (
         {"time": start, "zone": zone, "flow_lps": round(flow_lps, 4)}
-        for zone, signal in load_net_inflows(site, store, list(site.zones), recent).items()
+        for zone, signal in load_net_inflows(site, store, list(zones), recent).items()
         for start, flow_lps in zip(starts, signal.resampled(edges_ns).tolist(), strict=True)
-        if np.isfinite(flow_lps)
-    ]
+        if math.isfinite(flow_lps)
+    )
     store.series.write(ZONE_FLOW, rows)
+    return ()

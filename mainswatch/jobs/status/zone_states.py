@@ -23,7 +23,8 @@ _EVERY_NS = 15 * MINUTE_NS
 # Late readings may change older nights, and with them what is usual.
 _ALL_NIGHTS_EVERY_NS = 6 * HOUR_NS
 _DAY = timedelta(days=1)
-_WRITTEN, _BASIS, _STANDINGS = "written", "basis", "standings"
+_TELLING = ("status", "mnf_m3h", "bursts_m3h", "recoverable_m3d", "ili_band", "note")
+_LISTED, _WRITTEN, _BASIS, _STANDINGS = "listed", "written", "basis", "standings"
 
 
 def write_zone_states(site: Site, store: Store, alarms: Sequence[Alarm], period: Period) -> None:
@@ -43,20 +44,23 @@ def write_zone_states(site: Site, store: Store, alarms: Sequence[Alarm], period:
     standings = with_alarms(_kept_standings(site, store, memory, now), alarms, now, watched)
     rows = (_row(site, standing, place, now) for place, standing in enumerate(standings, 1))
     store.series.write(ZONE_STATE, rows)
-    store.series.write(ZONE_SENSOR, _sensor_rows(site, now))
-    memory.put(written)
+    roles = [(name, zone.loggers, zone.pressure_sensor) for name, zone in site.zones.items()]
+    listed = {_LISTED: _digest(now.replace(minute=0, second=0, microsecond=0), roles)}
+    if store.backfilling or memory.get([_LISTED]) != listed:
+        store.series.write(ZONE_SENSOR, _sensor_rows(site, now))
+    memory.put(written | listed)
 
 
 def _kept_standings(site: Site, store: Store, memory: Memory, now: datetime) -> list[Standing]:
     """They rest on weeks of nights, which are read again only when the newest have changed."""
     today, zones = site.calendar.date_of(now), list(site.zones)
-    newest = stored_night_rows(site, store, zones, today - _DAY, today)
+    newest = stored_night_rows(site, store, zones, today - _DAY, today, _TELLING)
     mornings = [(zone, last_morning(site, zone, now)) for zone in zones]
     basis = _digest(to_ns(now) // _ALL_NIGHTS_EVERY_NS, site.reader, mornings, newest)
     kept = memory.get([_BASIS, _STANDINGS])
     if kept.get(_BASIS) == basis and not store.backfilling:
         return _unpacked(kept[_STANDINGS])
-    standings = night_standings(site, store, now)
+    standings = night_standings(site, store, now, charted=False, until=now)
     memory.put({_BASIS: basis, _STANDINGS: _packed(standings)})
     return standings
 

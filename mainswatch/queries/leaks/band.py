@@ -6,13 +6,13 @@ from datetime import timedelta
 
 import numpy as np
 
-from mainswatch.analytics.detection.clock import PER_HOUR, QuarterClock
+from mainswatch.analytics.detection.clock import QuarterClock
 from mainswatch.analytics.detection.detector import advance
-from mainswatch.analytics.detection.task import Task
+from mainswatch.analytics.detection.task import Band, Task
 from mainswatch.queries.leaks.surroundings import StoredSurroundings
 from mainswatch.queries.leaks.tasks import first_judged_day, new_states, read_feeds
 from mainswatch.queries.readings import recorded_period
-from mainswatch.site.calendar import Period, from_ns
+from mainswatch.site.calendar import Period
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.records import Row
@@ -42,23 +42,28 @@ def expected_band(site: Site, store: Store, zone: str, period: Period) -> list[R
 
 def band_rows(tasks: Sequence[Task], clock: QuarterClock, since_ns: int = 0) -> Iterator[Row]:
     for task in tasks:
-        for band in task.bands:
-            first = band.first_hour * PER_HOUR
-            edges_ns = clock.edges_ns(first, first + len(band.flow) * PER_HOUR)[::PER_HOUR]
-            is_wanted = (np.diff(edges_ns) > 0) & (edges_ns[:-1] >= since_ns)
-            is_wanted &= ~np.isnan(band.expected)
-            low, high = band.expected - band.margin, band.expected + band.margin
-            # Where water only ever flows in, less than none is not normal.
-            low = np.where(band.expected >= 0, np.maximum(low, 0), low)
-            columns = np.round([band.flow, band.expected, low, high], 4)[:, is_wanted].tolist()
-            starts_ns = edges_ns[:-1][is_wanted].tolist()
-            for start_ns, flow, expected, low, high in zip(starts_ns, *columns, strict=True):
-                yield {
-                    "time": from_ns(start_ns),
-                    "zone": task.state.zone,
-                    "flow_lps": None if math.isnan(flow) else flow,
-                    "expected_lps": expected,
-                    "low_lps": low,
-                    "high_lps": high,
-                    "leak_lps": round(band.leak, 4),
-                }
+        for band in (band for band in task.bands if len(band.flow)):
+            hours = zip(
+                clock.hour_starts(band.first_hour, len(band.flow)),
+                *_figures(band).tolist(),
+                strict=True,
+            )
+            leak_lps = round(band.leak, 4)
+            for start, flow, expected, low, high in hours:
+                if start and start[0] >= since_ns and not math.isnan(expected):
+                    yield {
+                        "time": start[1],
+                        "zone": task.state.zone,
+                        "flow_lps": None if math.isnan(flow) else flow,
+                        "expected_lps": expected,
+                        "low_lps": low,
+                        "high_lps": high,
+                        "leak_lps": leak_lps,
+                    }
+
+
+def _figures(band: Band) -> np.ndarray:
+    low, high = band.expected - band.margin, band.expected + band.margin
+    # Where water only ever flows in, less than none is not normal.
+    low = np.where(band.expected >= 0, np.maximum(low, 0), low)
+    return np.array([band.flow, band.expected, low, high]).round(4)

@@ -10,6 +10,7 @@ import numpy as np
 from mainswatch.analytics.detection.clock import QuarterClock
 from mainswatch.analytics.detection.explanations import COMPARED_DAYS, Peer, change_from_usual
 from mainswatch.analytics.detection.state import DetectorState
+from mainswatch.queries.per_site import per_site
 from mainswatch.queries.signals import load_signals
 from mainswatch.site.calendar import Period, from_ns
 from mainswatch.site.settings import Site
@@ -31,7 +32,8 @@ class StoredSurroundings:
 
     def peers(self, zone: str) -> Iterator[Peer]:
         others = peer_zones(self.site, [zone])[zone]
-        states = self.load([other for other in others if other not in self.at_work]) | self.at_work
+        states = self.load([other for other in others if other not in self.at_work])
+        states |= {other: self.at_work[other] for other in others if other in self.at_work}
         return (Peer(states[other], others[other]) for other in others if other in states)
 
     def pressure_drop_m(self, zone: str, start_ns: int, end_ns: int) -> float | None:
@@ -58,19 +60,25 @@ def peer_zones(site: Site, zones: Sequence[str]) -> dict[str, dict[str, bool]]:
 
     A neighbour shares a meter with the zone, is named by it, or names it.
     """
+    by_meter, named_by, order = _links(site)
+    strangers = list(site.zones) if len(site.zones) <= _MOST_STRANGERS else []
+    found = {}
+    for name in zones:
+        zone = site.zones[name]
+        sharing = (by_meter[meter] for meter in zone.boundary_sensors)
+        known = named_by.get(name, set()).union(zone.detection.neighbours, *sharing)
+        others = [*sorted(known, key=order.__getitem__), *strangers]
+        found[name] = {other: other in known for other in others if other != name}
+    return found
+
+
+@per_site
+def _links(site: Site) -> tuple[dict[str, set[str]], dict[str, set[str]], dict[str, int]]:
+    """The zones at each meter, those that name each zone, and each zone's place in the file."""
     by_meter, named_by = defaultdict(set), defaultdict(set)
     for name, zone in site.zones.items():
         for meter in zone.boundary_sensors:
             by_meter[meter].add(name)
         for other in zone.detection.neighbours:
             named_by[other].add(name)
-    order = {name: n for n, name in enumerate(site.zones)}
-    strangers = list(site.zones) if len(site.zones) <= _MOST_STRANGERS else []
-    found = {}
-    for name in zones:
-        zone = site.zones[name]
-        sharing = (by_meter[meter] for meter in zone.boundary_sensors)
-        known = named_by[name].union(zone.detection.neighbours, *sharing)
-        others = [*sorted(known, key=order.__getitem__), *strangers]
-        found[name] = {other: other in known for other in others if other != name}
-    return found
+    return by_meter, named_by, {name: n for n, name in enumerate(site.zones)}

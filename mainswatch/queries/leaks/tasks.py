@@ -1,7 +1,7 @@
 """From stored readings to the detector's tasks."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -13,7 +13,7 @@ from mainswatch.analytics.detection.task import Task, first_needed, task_for
 from mainswatch.analytics.signal import Times
 from mainswatch.queries.leaks.saved_state import Place
 from mainswatch.queries.signals import Signals, load_signals
-from mainswatch.site.calendar import DAY_NS, MINUTE_NS, Period, from_ns
+from mainswatch.site.calendar import Period, from_ns
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 
@@ -21,8 +21,6 @@ from mainswatch.store import Store
 REPLAYED_DAYS = 14
 # Bounds the readings that are in memory at once.
 _ZONE_DAYS_AT_ONCE = 5000
-# A frequent reading holds for no longer than this.
-_HOLDS_NS = 6 * MINUTE_NS
 _INSTANT = timedelta(microseconds=1)
 
 
@@ -47,44 +45,6 @@ class ZoneFeed:
         return max([until_ns, *(int(times[0]) for times in later if len(times))])
 
 
-def zones_with_news(
-    site: Site, store: Store, places: Mapping[str, Place], now_ns: int
-) -> list[str]:
-    """Of the zones that have a place, those with another quarter to judge, or a jump to look at."""
-    found, waiting, frequent = [], defaultdict(list), {}
-    for zone, place in places.items():
-        if place.next_due_ns <= min(now_ns, place.covered_ns):
-            found.append(zone)
-        elif place.next_due_ns <= now_ns:
-            waiting[place.newest_ns // DAY_NS].append(zone)
-        elif place.trigger_lps is not None and place.judged_ns <= now_ns:
-            frequent[zone] = place
-    found += _above_trigger(site, store, frequent, now_ns)
-    for zones in waiting.values():
-        since = from_ns(min(places[zone].newest_ns for zone in zones))
-        spans = _spans_ns(site, store, zones, Period(since, from_ns(now_ns) + _INSTANT))
-        found += [zone for zone, (_, last) in spans.items() if last > places[zone].newest_ns]
-    return found
-
-
-def _above_trigger(site: Site, store: Store, places: Mapping[str, Place], now_ns: int) -> list[str]:
-    """By a glance at the last raw readings, which spares most zones a run in most minutes."""
-    if not places:
-        return []
-    since_ns = min(max(place.newest_ns, place.judged_ns) for place in places.values())
-    lately = Period(from_ns(min(since_ns, now_ns) - _HOLDS_NS), from_ns(now_ns) + _INSTANT)
-    meters = sorted({meter for zone in places for meter in site.zones[zone].inflows})
-    readings = store.series.read_readings(meters, lately)
-
-    def most_lps(name: str) -> float:
-        zone = site.zones[name]
-        if zone.tanks or any(site.sensors[meter].kind != "flow" for meter in zone.inflows):
-            return np.inf
-        return sum(readings[meter].values.max(initial=-np.inf) for meter in zone.inflows)
-
-    return [z for z, at in places.items() if at.watched_lps or most_lps(z) > (at.trigger_lps or 0)]
-
-
 def new_states(
     site: Site, store: Store, zones: Sequence[str], period: Period, clock: QuarterClock
 ) -> dict[str, DetectorState]:
@@ -94,7 +54,7 @@ def new_states(
         zone: DetectorState.starting(
             zone, clock.quarter(max(first_ns, site.redrawn_ns(zone))) // QUARTERS
         )
-        for zone, (first_ns, _) in _spans_ns(site, store, zones, reach).items()
+        for zone, (first_ns, _) in recorded_spans_ns(site, store, zones, reach).items()
     }
 
 
@@ -105,25 +65,25 @@ def first_judged_day(period: Period, clock: QuarterClock) -> int:
 def read_feeds(
     site: Site, store: Store, states: Sequence[DetectorState], period: Period, clock: QuarterClock
 ) -> list[ZoneFeed]:
-    """Each state's readings from where it stopped up to the period's end."""
+    """Each state's readings from where it stopped up to the period's end, in their order."""
     oldest = (clock.quarter(period.start_ns) // QUARTERS - DAYS_KEPT) * QUARTERS
     for state in states:
         state.next = max(state.next, oldest)
-    now, feeds = clock.quarter(period.end_ns), []
+    now, feeds = clock.quarter(period.end_ns), dict[str, ZoneFeed]()
     for group in _read_together(states, now):
-        start_ns = min(clock.start_ns(min(map(first_needed, group))), period.end_ns)
+        start_ns = min(clock.start_ns(first_needed(group[0])), period.end_ns)
         meters = (name for state in group for name in site.zones[state.zone].boundary_sensors)
         signals = load_signals(site, store, meters, Period(from_ns(start_ns), period.end))
-        feeds += [_feed(site, signals, state, period.end_ns, clock) for state in group]
-    return feeds
+        feeds |= {state.zone: _feed(site, signals, state, period.end_ns, clock) for state in group}
+    return [feeds[state.zone] for state in states]
 
 
 def _read_together(states: Sequence[DetectorState], now: int) -> Iterator[list[DetectorState]]:
-    by_days = defaultdict(list)
+    by_first = defaultdict(list)
     for state in states:
-        by_days[max(now - state.next, 0) // QUARTERS + 1].append(state)
-    for days, group in by_days.items():
-        count = max(_ZONE_DAYS_AT_ONCE // days, 1)
+        by_first[first_needed(state)].append(state)
+    for first, group in by_first.items():
+        count = max(_ZONE_DAYS_AT_ONCE // (max(now - first, 0) // QUARTERS + 1), 1)
         yield from (group[n : n + count] for n in range(0, len(group), count))
 
 
@@ -151,7 +111,7 @@ def _tells_afterwards(site: Site, name: str) -> bool:
     return sensor.kind != "flow" or sensor.stamp == "end"
 
 
-def _spans_ns(
+def recorded_spans_ns(
     site: Site, store: Store, zones: Sequence[str], period: Period
 ) -> dict[str, tuple[int, int]]:
     """The stretch in which all of a zone's meters have readings, for the zones that have one."""

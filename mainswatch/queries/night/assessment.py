@@ -47,7 +47,7 @@ def missing_keys(site: Site, zone: str, *, needs_pressure: bool = True) -> list[
 
 
 class Assessor:
-    """Applies one zone's settings to its nights. It holds no site, so a worker may have it."""
+    """Applies one zone's settings to its nights."""
 
     def __init__(self, site: Site, zone: str) -> None:
         self._calendar = site.calendar

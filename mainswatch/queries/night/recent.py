@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 
 from mainswatch.queries.night.rows import night_rows, stored_night_rows
 from mainswatch.queries.night.windows import night_end
+from mainswatch.site.calendar import END_OF_TIME
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.tables.night import NightRow
@@ -24,6 +25,7 @@ def recent_nights(
     last: date,
     count: int,
     fields: Sequence[str] = (),
+    until: datetime = END_OF_TIME,
 ) -> dict[str, list[NightRow]]:
     """`count` nights of each zone, oldest first: stored ones, and the rest from the readings.
 
@@ -39,7 +41,7 @@ def recent_nights(
         for run in _runs([day for day in dates[:-1] if day not in stored]):
             lacking[run].append(zone)
     for span, group in lacking.items():
-        for row in night_rows(site, store, group, *span):
+        for row in night_rows(site, store, group, *span, until):
             nights[row["zone"]][row["date"]] = row
     return {zone: [by_date[day] for day in dates] for zone, by_date in nights.items()}
 

@@ -1,14 +1,16 @@
 """Night rows for the commands, the report and the console."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from datetime import date, datetime, timedelta
-from itertools import groupby
+from functools import cache
+from itertools import chain, groupby
 from typing import NamedTuple, cast
 
+from mainswatch.queries.groups import in_groups
 from mainswatch.queries.night.assessment import Assessor
-from mainswatch.queries.night.measurements import measure_nights, zone_sensors
+from mainswatch.queries.night.measurements import Measured, measure_nights, zone_sensors
 from mainswatch.queries.night.windows import Windows, night_windows
 from mainswatch.queries.readings import recorded_parts
 from mainswatch.queries.signals import Signals, load_signals
@@ -29,9 +31,8 @@ _DAY = timedelta(days=1)
 class _NightBatch(NamedTuple):
     """All that is needed to work out some zones' nights."""
 
-    dates: list[date]
     signals: Signals
-    zones: dict[str, tuple[Zone, Night, Windows, Assessor]]
+    zones: dict[str, tuple[Zone, Night, Windows]]
 
 
 def night_rows(
@@ -46,18 +47,22 @@ def night_rows(
     """A row per zone and night, computed from the readings up to `now`; by zone, then date."""
     dates = [first_date + n * _DAY for n in range((last_date - first_date).days + 1)]
     by_zone: dict[str, list[NightRow]] = {zone: [] for zone in site.known_zones(zones)}
-    most_zones = _ZONES_PER_TASK if executor else _ZONE_DAYS_AT_ONCE
     eras = groupby(
         dates, lambda day: bisect_right(site.change_times_ns, to_ns(site.calendar.at(day)))
     )
-    batches = (
-        _load_batch(site.at(site.calendar.at(days[0])), store, some, days, now)
-        for _, era in eras
-        for some, days in _parts(zones, list(era), most_zones)
-    )
-    for rows in (executor.map if executor else map)(_analyse_nights, batches):
-        for row in rows:
-            by_zone[row["zone"]].append(row)
+    for era in [list(era) for _, era in eras]:
+        then = site.at(site.calendar.at(era[0]))
+        for days in (era[n : n + _DAYS_AT_ONCE] for n in range(0, len(era), _DAYS_AT_ONCE)):
+            found: Iterable[tuple[str, list[Measured]]]
+            if executor:
+                batches = _batches(then, store, list(by_zone), days, now, _ZONES_PER_TASK)
+                found = chain.from_iterable(executor.map(_analyse_nights, batches))
+            else:
+                found = in_groups(survey_nights, then, store, dict.fromkeys(by_zone), days, now)
+            for zone, nights in found:
+                assessor = Assessor(then, zone)
+                for day, measured in zip(days, nights, strict=True):
+                    by_zone[zone].append({"zone": zone, "date": day, **assessor.fields(measured)})
     return [row for rows in by_zone.values() for row in rows]
 
 
@@ -77,7 +82,7 @@ def stored_night_rows(
     where = None if len(wanted) == len(site.zones) else {"zone": zones}
     table = NIGHT.only(*fields) if fields else NIGHT
     rows = store.series.read(table, site.calendar.span(first_date, last_date), where)
-    date_of = site.calendar.date_of
+    date_of = cache(site.calendar.date_of)
     return [
         cast(NightRow, {"zone": row["zone"], "date": date_of(row.pop("time")), **row})
         for row in rows
@@ -106,34 +111,31 @@ def night_rows_within(
     return sorted(rows, key=lambda row: order[row["zone"]])
 
 
-def _parts(
-    zones: Sequence[str], dates: list[date], most_zones: int
-) -> Iterator[tuple[Sequence[str], list[date]]]:
-    for start in range(0, len(dates), _DAYS_AT_ONCE):
-        piece = dates[start : start + _DAYS_AT_ONCE]
-        count = min(_ZONE_DAYS_AT_ONCE // (len(piece) + 1), most_zones)
-        for first in range(0, len(zones), count):
-            yield zones[first : first + count], piece
+def survey_nights(
+    site: Site, store: Store, zones: Mapping[str, None], dates: list[date], now: datetime
+) -> Iterator[tuple[str, list[Measured]]]:
+    for batch in _batches(site, store, list(zones), dates, now, _ZONE_DAYS_AT_ONCE):
+        yield from _analyse_nights(batch)
 
 
-def _load_batch(
-    site: Site, store: Store, zones: Sequence[str], dates: list[date], now: datetime
-) -> _NightBatch:
+def _batches(
+    site: Site, store: Store, zones: list[str], dates: list[date], now: datetime, most_zones: int
+) -> Iterator[_NightBatch]:
     days = site.calendar.span(dates[0] - _DAY, dates[-1])
-    sensors = (sensor for zone in zones for sensor in zone_sensors(site.zones[zone]))
-    signals = load_signals(site, store, sensors, Period(days.start, min(days.end, now)))
-    batch = _NightBatch(dates, signals, {})
-    for zone in zones:
-        night = site.night_of(zone)
-        windows = night_windows(site.calendar, night, dates)
-        batch.zones[zone] = (site.zones[zone], night, windows, Assessor(site, zone))
-    return batch
+    count = min(_ZONE_DAYS_AT_ONCE // (len(dates) + 1), most_zones)
+    for some in (zones[n : n + count] for n in range(0, len(zones), count)):
+        sensors = (sensor for zone in some for sensor in zone_sensors(site.zones[zone]))
+        signals = load_signals(site, store, sensors, Period(days.start, min(days.end, now)))
+        batch = _NightBatch(signals, {})
+        for zone in some:
+            night = site.night_of(zone)
+            windows = night_windows(site.calendar, night, dates)
+            batch.zones[zone] = (site.zones[zone], night, windows)
+        yield batch
 
 
-def _analyse_nights(batch: _NightBatch) -> list[NightRow]:
-    rows: list[NightRow] = []
-    for name, (zone, night, windows, assessor) in batch.zones.items():
-        nights = measure_nights(zone, night, batch.signals, windows)
-        for day, measured in zip(batch.dates, nights, strict=True):
-            rows.append({"zone": name, "date": day, **assessor.fields(measured)})
-    return rows
+def _analyse_nights(batch: _NightBatch) -> list[tuple[str, list[Measured]]]:
+    return [
+        (name, measure_nights(zone, night, batch.signals, windows))
+        for name, (zone, night, windows) in batch.zones.items()
+    ]

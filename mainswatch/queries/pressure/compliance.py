@@ -1,12 +1,15 @@
 """Compliance, breaches and surges at the loggers as rows, computed from stored readings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import TypedDict
+
+import numpy as np
 
 from mainswatch.analytics.pressure import RULES, Compliance, Rule, between, compliance
 from mainswatch.analytics.signal import Signal
 from mainswatch.analytics.surges import has_fast_readings
+from mainswatch.queries.groups import in_groups
 from mainswatch.queries.pressure.loggers import (
     Logger,
     as_measured,
@@ -22,9 +25,12 @@ from mainswatch.site.calendar import MINUTE_NS, SECOND_NS, Period, from_ns
 from mainswatch.site.pressure import Rules
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
-from mainswatch.store.records import Moment, Number, Row
+from mainswatch.store.records import Moment, Number, Readings, Row
 
 _SURGE_PIECE = timedelta(days=10)
+# Most loggers have a reading this shortly before any time. The others are judged in full.
+_HELD_INTO = timedelta(hours=1)
+_LOGGERS_AT_ONCE = 200
 
 
 class ComplianceRow(TypedDict):
@@ -54,9 +60,43 @@ def compliance_rows(site: Site, store: Store, period: Period) -> list[Compliance
     """A row per logger and rule."""
     return [
         row
-        for each, signal, term in _signals(site, store, period)
+        for each, signal, term in _signals(site, store, period, logger_terms(site, period))
         for row in _rule_rows(each, signal, term)
     ]
+
+
+def failed_rows(site: Site, store: Store, period: Period) -> list[ComplianceRow]:
+    """Those of `compliance_rows` with the verdict `fail`, which are far quicker to find."""
+    terms: dict[str, list[tuple[Logger, Period]]] = {}
+    for each, term in logger_terms(site, period):
+        terms.setdefault(each.id, []).append((each, term))
+    return [row for _, rows in in_groups(survey_rules, site, store, terms, period) for row in rows]
+
+
+def survey_rules(
+    site: Site, store: Store, terms: Mapping[str, list[tuple[Logger, Period]]], period: Period
+) -> Iterator[tuple[str, list[ComplianceRow]]]:
+    names, reach = list(terms), period.widened(_HELD_INTO, timedelta(microseconds=1))
+    for first in range(0, len(names), _LOGGERS_AT_ONCE):
+        found = store.series.read_readings(names[first : first + _LOGGERS_AT_ONCE], reach)
+        unsure = [
+            (each, term)
+            for name, readings in found.items()
+            for each, term in terms[name]
+            if not _keeps_within(readings, each.rules, period)
+        ]
+        failed: dict[str, list[ComplianceRow]] = {}
+        for each, signal, term in _signals(site, store, period, unsure):
+            rows = _rule_rows(each, signal, term)
+            failed.setdefault(each.id, []).extend(r for r in rows if r["verdict"] == "fail")
+        yield from failed.items()
+
+
+def _keeps_within(readings: Readings, rules: Rules, period: Period) -> bool:
+    times_ns, pressure_m = readings
+    if not len(times_ns) or times_ns.item(0) > period.start_ns:
+        return False
+    return not np.count_nonzero((pressure_m < rules.minimum_m) | (pressure_m > rules.maximum))
 
 
 def _rule_rows(point: Logger, signal: Signal, period: Period) -> list[ComplianceRow]:
@@ -89,7 +129,7 @@ def _rule_rows(point: Logger, signal: Signal, period: Period) -> list[Compliance
 def breach_rows(site: Site, store: Store, period: Period) -> list[Row]:
     """A row per episode in which a logger broke a rule, however briefly, in time order."""
     rows: list[Row] = []
-    for each, signal, _ in _signals(site, store, period):
+    for each, signal, _ in _signals(site, store, period, logger_terms(site, period)):
         for rule in RULES:
             limit_m = _limit_m(each.rules, rule)
             found = compliance(signal, rule, limit_m, each.rules.deadband)
@@ -134,8 +174,9 @@ def surge_rows(
     return sorted(rows, key=lambda row: row["time"]), fast
 
 
-def _signals(site: Site, store: Store, period: Period) -> Iterator[tuple[Logger, Signal, Period]]:
-    terms = logger_terms(site, period)
+def _signals(
+    site: Site, store: Store, period: Period, terms: list[tuple[Logger, Period]]
+) -> Iterator[tuple[Logger, Signal, Period]]:
     loaded = with_signals(site, store, [each for each, _ in terms], period)
     for (each, signals), (_, term) in zip(loaded, terms, strict=True):
         yield each, between(as_measured(signals, each.id), term.start_ns, term.end_ns), term

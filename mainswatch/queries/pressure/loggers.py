@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from mainswatch.analytics.sample_hold import held
 from mainswatch.analytics.signal import Signal
 from mainswatch.errors import InputError, suggestion
+from mainswatch.queries.per_site import per_site
 from mainswatch.queries.signals import Signals, load_signals
 from mainswatch.site import units
 from mainswatch.site.calendar import Period
@@ -37,7 +38,8 @@ def in_unit(pressure_m: float | None, unit: str) -> float | None:
     return None if pressure_m is None else pressure_m / units.factor("pressure", unit)
 
 
-def logger_zones(site: Site) -> dict[str, str | None]:
+@per_site
+def logger_zones(site: Site) -> Mapping[str, str | None]:
     """Every logger under the rules, with the first zone that lists it."""
     found: dict[str, str | None] = {}
     for zone, settings in site.zones.items():
@@ -77,8 +79,13 @@ def loggers_in(site: Site, zones: Mapping[str, str | None]) -> list[Logger]:
     return found
 
 
+@per_site
+def loggers_by_id(site: Site) -> Mapping[str, Logger]:
+    return {each.id: each for each in loggers_in(site, logger_zones(site))}
+
+
 def all_loggers(site: Site) -> list[Logger]:
-    return loggers_in(site, logger_zones(site))
+    return list(loggers_by_id(site).values())
 
 
 def logger_terms(site: Site, period: Period) -> list[tuple[Logger, Period]]:
@@ -95,6 +102,8 @@ def logger_terms(site: Site, period: Period) -> list[tuple[Logger, Period]]:
 def as_measured(signals: Signals, sensor: str) -> Signal:
     """The signal with its runs of zeros and flat lines left in; `faults` still names them."""
     screened = signals[sensor]
+    if not screened.faults:
+        return screened
     settings = signals.sensors[sensor]
     if settings.is_counter or not any(f.reason in MAY_BE_REAL for f in screened.faults):
         return screened
@@ -103,12 +112,18 @@ def as_measured(signals: Signals, sensor: str) -> Signal:
     return Signal(kept.edges_ns, kept.values, screened.faults)
 
 
+def in_batches(
+    site: Site, store: Store, loggers: Sequence[Logger], period: Period
+) -> Iterator[tuple[Sequence[Logger], Signals]]:
+    """As many loggers at a time as the period allows, with their readings."""
+    size = max(1, int(_LOGGER_HOURS_PER_QUERY / (period.length / timedelta(hours=1) + 12)))
+    for first in range(0, len(loggers), size):
+        batch = loggers[first : first + size]
+        yield batch, load_signals(site, store, (each.id for each in batch), period)
+
+
 def with_signals(
     site: Site, store: Store, loggers: Sequence[Logger], period: Period
 ) -> Iterator[tuple[Logger, Signals]]:
-    """Each logger with its readings, fetched for as many at a time as the period allows."""
-    size = max(1, int(_LOGGER_HOURS_PER_QUERY / (period.length / timedelta(hours=1) + 12)))
-    for first in range(0, len(loggers), size):
-        group = loggers[first : first + size]
-        signals = load_signals(site, store, (each.id for each in group), period)
-        yield from ((each, signals) for each in group)
+    for batch, signals in in_batches(site, store, loggers, period):
+        yield from ((each, signals) for each in batch)

@@ -32,13 +32,13 @@ class SurgeSearch:
         self._site = site
         self._store = store
         self._period = period
+        self._within_ns = _ns(site.pressure.surge_within)
         self._switches: dict[str, Switches] = {}
 
     def rows(self, logger: Logger, signals: Signals) -> list[Row]:
         """Rows of the table SURGE."""
-        settings = self._site.pressure
         times_ns, pressure_m = signals.readings[logger.id]
-        if not has_fast_readings(times_ns, _ns(settings.surge_within)):
+        if not has_fast_readings(times_ns, self._within_ns):
             return []
         signal = as_measured(signals, logger.id)
         believed = ~np.isnan(signal.at(times_ns - (signals.sensors[logger.id].stamp == "end")))
@@ -46,8 +46,8 @@ class SurgeSearch:
             times_ns[believed],
             pressure_m[believed],
             logger.rules.surge,
-            _ns(settings.surge_within),
-            _ns(settings.surge_gap),
+            self._within_ns,
+            _ns(self._site.pressure.surge_gap),
         )
         surges = [s for s in surges if self._period.start_ns <= s.start_ns < self._period.end_ns]
         pumps = self._pumps(logger) if surges else []

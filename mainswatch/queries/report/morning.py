@@ -11,7 +11,7 @@ from mainswatch.language.stored_texts import retold
 from mainswatch.language.texts import tr, trn
 from mainswatch.queries.night.recent import last_morning
 from mainswatch.queries.night.windows import night_end
-from mainswatch.queries.pressure.compliance import compliance_rows
+from mainswatch.queries.pressure.compliance import failed_rows
 from mainswatch.queries.report import alarm_lines, figures
 from mainswatch.queries.report.headline import headline_of, qualified
 from mainswatch.queries.report.leak_lines import leaks_part
@@ -70,14 +70,15 @@ def morning_report(
     first_night = day - (site.alerts.report.nights - 1) * _DAY
     alarms = alarms_as_of(Alarms(store.state), as_of, REPAIRS_LISTED)
     still_open = worst_first(alarm for alarm in alarms if not alarm.cleared)
-    by_nights = night_standings(site, store, report_time(site, day))
+    due = report_time(site, day)
+    by_nights = night_standings(site, store, due, charted=False)
     standings = with_alarms(by_nights, still_open, as_of)
     fresh = [s for s in standings if alarm_lines.has_news(s, as_of)]
     on_cards = {alarm.id for standing in fresh for alarm in standing.alarms}
     rest = [a for a in still_open if a.id not in on_cards and not a.is_shelved(as_of)]
     new = [alarm for alarm in rest if alarm_lines.is_new(alarm, as_of)]
     old = [alarm for alarm in rest if not alarm_lines.is_new(alarm, as_of)]
-    attention, unknown, fine = _zone_parts(site, standings, fresh)
+    attention, unknown, fine = _zone_parts(site, store, due, standings, fresh)
     sensors = alarm_lines.new_lines(site, [a for a in new if a.kind.startswith("sensor_")])
     states = sensor_rows(site, store, as_of)
     sensors += _sensors_without_alarm(site, states, still_open)
@@ -121,7 +122,7 @@ def morning_report(
 
 
 def _zone_parts(
-    site: Site, standings: list[Standing], attention: list[Standing]
+    site: Site, store: Store, due: datetime, standings: list[Standing], attention: list[Standing]
 ) -> tuple[Part, Part, Part]:
     """Zones with news get the charts; others get them only if all zones can."""
     charts, has_news = site.alerts.report.charts, {standing.zone for standing in attention}
@@ -133,7 +134,8 @@ def _zone_parts(
     fine_charts = len(fine) if len(fine) <= room else 0 if attention else 1
 
     def cards(chosen: list[Standing]) -> list[Card]:
-        return [_card(site, standing) for standing in chosen]
+        charted = (night_standings(site, store, due, s.zone)[0].nights for s in chosen)
+        return [_card(site, replace(s, nights=n)) for s, n in zip(chosen, charted, strict=True)]
 
     def in_brief(chosen: list[Standing]) -> list[Line]:
         return [
@@ -211,8 +213,8 @@ def _sensors_without_alarm(
 def _breaches(site: Site, store: Store, old: list[Alarm], as_of: datetime) -> list[Line]:
     """Without those that have their line among the standing matters."""
     known = {(alarm.subject, _RULE_OF_KIND.get(alarm.kind)) for alarm in old}
-    rows = compliance_rows(site, store, Period.before(as_of, _DAY))
-    failed = [r for r in rows if r["verdict"] == "fail" and (r["subject"], r["rule"]) not in known]
+    rows = failed_rows(site, store, Period.before(as_of, _DAY))
+    failed = [r for r in rows if (r["subject"], r["rule"]) not in known]
     failed.sort(key=lambda row: (row["rule"] != "minimum", -row["breach_minutes"]))
     return [figures.breach(site, row) for row in failed]
 

@@ -18,6 +18,7 @@ from mainswatch.store.concerns import Lapse, Lapses
 from mainswatch.store.ledger import Ledger
 
 _DAY = timedelta(days=1)
+_SAMPLED = timedelta(minutes=30)
 # The detector may be this far behind a zone's readings without anything being wrong.
 _JUDGED_WITHIN = timedelta(hours=6)
 
@@ -38,7 +39,7 @@ def unwatched_zones(
     has_run = "leaks" in Ledger(store.state).entries()
     places = SavedStates(store).places() if has_run else {}
     meters = {meter for zone in site.zones.values() for meter in zone.boundary_sensors}
-    extents = store.series.extents(sorted(meters), Period(EPOCH, as_of))
+    firsts_ns = _first_readings_ns(site, store, sorted(meters), as_of)
     found = {}
     for name, zone in site.zones.items():
         rows, settings = (
@@ -46,7 +47,7 @@ def unwatched_zones(
             site.detection_of(name),
         )
         troubles = [why for row in rows if (why := _meter_trouble(site, row, ended, as_of))]
-        firsts = [from_ns(extents[m].first_ns) for m in zone.boundary_sensors if m in extents]
+        firsts = [from_ns(firsts_ns[m]) for m in zone.boundary_sensors if m in firsts_ns]
         learned = max(firsts, default=as_of) + settings.learning_days * _DAY
         if not settings.enabled:
             found[name] = Unwatched(tr("Leak detection is switched off for it."), True)
@@ -60,6 +61,17 @@ def unwatched_zones(
         elif has_run and (why := _not_judged(site, places, name, rows)):
             found[name] = Unwatched(why)
     return found
+
+
+def _first_readings_ns(
+    site: Site, store: Store, meters: list[str], as_of: datetime
+) -> dict[str, int]:
+    """Or any reading from before the days of learning, which is much quicker to find."""
+    days = max((site.detection_of(zone).learning_days for zone in site.zones), default=0)
+    sampled = store.series.read_readings(meters, Period.before(as_of - days * _DAY, _SAMPLED))
+    found = {meter: times_ns.item(0) for meter, (times_ns, _) in sampled.items() if len(times_ns)}
+    extents = store.series.extents([m for m in meters if m not in found], Period(EPOCH, as_of))
+    return found | {meter: extent.first_ns for meter, extent in extents.items()}
 
 
 def own_lapses(store: Store, as_of: datetime) -> list[Lapse]:

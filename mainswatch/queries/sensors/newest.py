@@ -2,11 +2,14 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
+from mainswatch.queries.groups import in_groups
+from mainswatch.queries.per_site import per_site
 from mainswatch.queries.sensors.findings import Findings, find
 from mainswatch.site.calendar import (
     DAY_NS,
@@ -22,7 +25,6 @@ from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.imports import imported_until_ns
 from mainswatch.store.memory import Memory
-from mainswatch.store.records import Extent
 
 # Of readings that come late, such as an imported year, only these newest are screened for alarms.
 _RECENT_NS = 3 * DAY_NS
@@ -82,26 +84,17 @@ class NewestReadings:
     def advance(self, period: Period, sensors: list[str]) -> list[Findings]:
         """Take in what is new by the period's end, and return what is wrong with it."""
         # A sensor that names its source is waited for, even if that is a folder of files.
-        fetched = {name for name, sensor in self.site.sensors.items() if sensor.source}
-        imported_ns = imported_until_ns(self.store.state)
-        self._imported_ns = {name: t for name, t in imported_ns.items() if name not in fetched}
-        newest = self._newest(sensors, period.end, self._note_deliveries(period.end))
-        by_hour = defaultdict(list)
-        for sensor, extent in newest.items():
-            start_ns = min(period.start_ns, extent.last_ns)
-            if known := self.seen.get(sensor):
-                start_ns = min(start_ns, max(known.last_ns, extent.last_ns - _RECENT_NS))
-            by_hour[start_ns // HOUR_NS].append(sensor)
+        known, imported_ns = self.site.sensors, imported_until_ns(self.store.state).items()
+        self._imported_ns = {n: t for n, t in imported_ns if not (n in known and known[n].source)}
+        late = self._note_deliveries(period.end)
+        since_ns = max(0, (self.checked_ns or period.end_ns) - _ONE_DELIVERY_NS)
+        given = {s: (self.seen[s].last_ns if s in self.seen else None, s in late) for s in sensors}
         findings: list[Findings] = []
-        for hour, group in by_hour.items():
-            end_ns = max(newest[sensor].last_ns for sensor in group)
-            span = Period(from_ns(hour * HOUR_NS), min(period.end, from_ns(end_ns) + _INSTANT))
-            findings += find(self.site, self.store, group, span)
-        for found in findings:
-            extent = newest[found.sensor]
-            self.seen[found.sensor] = Seen(
-                extent.last_ns, extent.last_value, found.step_ns, self._doubt(found)
-            )
+        for sensor, (seen, found) in in_groups(
+            _survey_sensors, self.site, self.store, given, period, since_ns
+        ):
+            self.seen[sensor] = seen
+            findings.append(found)
         self.checked_ns = period.end_ns
         return findings
 
@@ -126,15 +119,16 @@ class NewestReadings:
 
     def stated_rhythm_ns(self, sensor: str, step_ns: int) -> int:
         """The rhythm that follows from the settings and a step."""
-        settings = self.site.sensors[sensor]
-        stated = max(settings.sends_every or timedelta(), settings.max_gap or timedelta())
-        return max(step_ns, round(stated.total_seconds()) * SECOND_NS) or _STEP_IF_UNKNOWN_NS
+        return max(step_ns, self._waits[sensor].stated_ns) or _STEP_IF_UNKNOWN_NS
 
     def patience_ns(self, sensor: str, rhythm_ns: int) -> int:
         """How long after its last reading a sensor counts as silent."""
-        quality = self.site.sensors[sensor].quality.over(self.site.quality)
-        least_ns = quality.silent_after.total_seconds() * SECOND_NS
-        return round(max(least_ns, quality.silent_rhythms * rhythm_ns))
+        _, least_ns, rhythms = self._waits[sensor]
+        return round(max(least_ns, rhythms * rhythm_ns))
+
+    @cached_property
+    def _waits(self) -> dict[str, "_Waits"]:
+        return _sensor_waits(self.site)
 
     def state(self, sensor: str, now_ns: int) -> str:
         if (seen := self.seen.get(sensor)) is None:
@@ -165,24 +159,61 @@ class NewestReadings:
                     self.deliveries[sensor] = known._replace(first_ns=min(first_ns, known.first_ns))
         return {sensor for arrival in arrivals for sensor in arrival.spans_ns}
 
-    def _newest(self, sensors: list[str], now: datetime, late: set[str]) -> dict[str, Extent]:
-        """The extents of the sensors that have news."""
-        series, end = self.store.series, now + _INSTANT
-        since = from_ns(max(0, (self.checked_ns or to_ns(now)) - _ONE_DELIVERY_NS))
-        extents = series.extents(sensors, Period(since, end))
-        if rest := [s for s in sensors if s not in extents and (s in late or s not in self.seen)]:
-            extents |= series.extents(rest, Period(EPOCH, end))
-        return {
-            sensor: extent
-            for sensor, extent in extents.items()
-            if sensor not in self.seen or extent.last_ns > self.seen[sensor].last_ns
-        }
 
-    def _doubt(self, found: Findings) -> str | None:
-        settings = self.site.sensors[found.sensor]
-        inside_ns = found.last_ns - (settings.stamp == "end" or settings.is_counter)
-        reasons = (f.reason for f in found.doubts if f.start_ns <= inside_ns < f.end_ns)
-        return next((reason for reason in reasons if reason != "marked"), None)
+class _Waits(NamedTuple):
+    stated_ns: int
+    silent_after_ns: float
+    silent_rhythms: float
+
+
+@per_site
+def _sensor_waits(site: Site) -> dict[str, _Waits]:
+    found = {}
+    for name, sensor in site.sensors.items():
+        stated = max(sensor.sends_every or timedelta(), sensor.max_gap or timedelta())
+        quality = sensor.quality.over(site.quality)
+        least_ns = quality.silent_after.total_seconds() * SECOND_NS
+        stated_ns = round(stated.total_seconds()) * SECOND_NS
+        found[name] = _Waits(stated_ns, least_ns, quality.silent_rhythms)
+    return found
+
+
+def _survey_sensors(
+    site: Site,
+    store: Store,
+    known: Mapping[str, tuple[int | None, bool]],
+    period: Period,
+    since_ns: int,
+) -> Iterator[tuple[str, tuple[Seen, Findings]]]:
+    """Those with news. Known are a sensor's newest time, and whether late readings have come."""
+    end = period.end + _INSTANT
+    newest = store.series.extents(list(known), Period(from_ns(since_ns), end))
+    if rest := [s for s, (at, is_late) in known.items() if s not in newest and (is_late or not at)]:
+        newest |= store.series.extents(rest, Period(EPOCH, end))
+    by_hours = defaultdict(list)
+    for sensor, (_, last_ns, _) in newest.items():
+        start_ns, known_ns = min(period.start_ns, last_ns), known[sensor][0]
+        if known_ns is not None:
+            start_ns = min(start_ns, max(known_ns, last_ns - _RECENT_NS))
+        if known_ns is None or last_ns > known_ns:
+            by_hours[start_ns // HOUR_NS, last_ns // HOUR_NS + 1].append(sensor)
+    findings: dict[str, Findings] = {}
+    for (first, stop), group in by_hours.items():
+        span = Period(from_ns(first * HOUR_NS), min(period.end, from_ns(stop * HOUR_NS)))
+        findings |= {found.sensor: found for found in find(site, store, group, span)}
+    for sensor in known:
+        if found := findings.get(sensor):
+            _, last_ns, last_value = newest[sensor]
+            yield sensor, (Seen(last_ns, last_value, found.step_ns, _doubt(site, found)), found)
+
+
+def _doubt(site: Site, found: Findings) -> str | None:
+    if not found.doubts:
+        return None
+    settings = site.sensors[found.sensor]
+    inside_ns = found.last_ns - (settings.stamp == "end" or settings.is_counter)
+    reasons = (f.reason for f in found.doubts if f.start_ns <= inside_ns < f.end_ns)
+    return next((reason for reason in reasons if reason != "marked"), None)
 
 
 def forget_newest(store: Store, sensors: Sequence[str]) -> None:

@@ -1,5 +1,6 @@
 from datetime import timedelta
 
+from mainswatch.jobs.pressure import hours as surveys
 from mainswatch.jobs.pressure import job
 from mainswatch.site import Period
 from mainswatch.store import Readings, open_store
@@ -54,13 +55,13 @@ def test_leaving_out_loggers_without_news_changes_no_result(tmp_path, monkeypatc
     expected = an_hour_live(
         tmp_path / "all", lambda site, store, period: job.rerun_pressure(site, store, SENT, period)
     )
-    judged, judge = [], job._judge
+    judged, judge = [], surveys._survey
 
     def counted(site, store, loggers, *rest):
         judged.extend(each.id for each in loggers)
-        judge(site, store, loggers, *rest)
+        return judge(site, store, loggers, *rest)
 
-    monkeypatch.setattr(job, "_judge", counted)
+    monkeypatch.setattr(surveys, "_survey", counted)
     alarms, hours = an_hour_live(tmp_path / "news", job.watch_pressure)
     assert (alarms, hours) == expected
     assert [subject for subject, *_ in alarms[21]] == ["muddled"]
