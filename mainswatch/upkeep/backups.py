@@ -132,7 +132,8 @@ def _site_files(site: Site, site_file: Path) -> dict[PurePosixPath, Path]:
     files, folder = {_SITE_FILE: site_file}, site_file.absolute().parent
     named = [site.leakage.billed]
     if model := site.model:
-        named += [model.file, model.valves, model.customers, model.hydrants]
+        named += [version.file for _, version in model.versions(site.calendar)]
+        named += [model.valves, model.customers, model.hydrants]
     for path in filter(None, named):
         parts = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
         for file in (path, *map(path.with_suffix, parts)):

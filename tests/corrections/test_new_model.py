@@ -1,5 +1,7 @@
 """What is redone on a site with a model."""
 
+from zipfile import ZipFile
+
 import pytest
 
 from mainswatch.alerts.life import Episode, update_alarms
@@ -16,7 +18,7 @@ from tests.support.hamlet import day, days, hamlet_site, model_text, record, sim
 RAISED = model_text().replace("C4 200 0.4", "C4 205 0.4")
 
 
-def test_results_follow_the_model_and_an_earlier_file_keeps_its_time(tmp_path):
+def test_results_follow_the_model_and_an_earlier_file_keeps_its_time(tmp_path, cli):
     site, told = hamlet_site(tmp_path), []
 
     def modelled_m():
@@ -41,6 +43,9 @@ def test_results_follow_the_model_and_an_earlier_file_keeps_its_time(tmp_path):
     with site.file.open("a") as file:
         file.write(f'\n[[model.earlier]]\nuntil = {day(1).date()}\nfile = "old.inp"\n')
     assert modelled_m() == pytest.approx([first, second - 5], abs=0.05)
+
+    assert cli("backup", "kept.zip").code == 0
+    assert any(name.endswith("old.inp") for name in ZipFile(tmp_path / "kept.zip").namelist())
 
     (tmp_path / "network.inp").rename(tmp_path / "new.inp")
     site.file.write_text(
