@@ -54,9 +54,7 @@ def balance_section(
             title, [" ".join([tr("No billed volumes were given."), would_add, how])]
         )
     if not is_over:
-        return ReportSection(
-            title, [tr("The balance is drawn up once the period is over."), would_add]
-        )
+        return ReportSection(title, [tr("The balance is drawn up once the period is over.")])
     try:
         billings = billing_over(read_billing(site, path, or_all_zones=True), period, path)
     except (InputError, OSError) as error:
