@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from statistics import median
 from typing import TypedDict
@@ -87,7 +88,7 @@ def alarm_review(site: Site, store: Store, period: Period, now: datetime) -> Ala
     """Of the alarms raised in the period, which is cut to begin no sooner than the first alarm."""
     end = min(period.end, now + timedelta(seconds=1))
     known = Alarms(store.state).during(Period(min(period.start, end), end))
-    alarms = [alarm for alarm in known if alarm.raised >= period.start]
+    alarms = _with_crews_word(store, [alarm for alarm in known if alarm.raised >= period.start])
     start = period.start
     if not start.timestamp():
         start = site.calendar.at(site.calendar.date_of(known[0].raised if known else end))
@@ -108,7 +109,7 @@ def alarm_review(site: Site, store: Store, period: Period, now: datetime) -> Ala
         "verdicts": dict(verdicts),
         "minutes_to_acknowledge": median(w.total_seconds() / 60 for w in waits) if waits else None,
         "floods": _floods(alarms),
-        "sources": _sources(site, alarms, _maybe_real(store, alarms)),
+        "sources": _sources(site, alarms, _maybe_real(alarms)),
         "stale": [
             _stale(site, alarm, end)
             for alarm in known
@@ -158,13 +159,17 @@ def _stale(site: Site, alarm: Alarm, end: datetime) -> StaleAlarm:
     }
 
 
-def _maybe_real(store: Store, alarms: Sequence[Alarm]) -> set[int]:
-    """Those judged real; and, with no verdict, a leak that still runs or that a crew has found."""
+def _with_crews_word(store: Store, alarms: Sequence[Alarm]) -> list[Alarm]:
+    """A leak that a crew has found was real, unless someone has said otherwise."""
     repairs = Repairs(store.state).all()
     found = {repair.alarm for repair in repairs if repair.state in ("found", "repaired")}
-    unjudged = (alarm for alarm in alarms if alarm.kind in LOSS_KINDS and not alarm.verdict)
-    leaks = {alarm.id for alarm in unjudged if alarm.id in found or not alarm.cleared}
-    return leaks | {alarm.id for alarm in alarms if alarm.verdict == "real"}
+    return [replace(a, verdict=a.verdict or "real") if a.id in found else a for a in alarms]
+
+
+def _maybe_real(alarms: Sequence[Alarm]) -> set[int]:
+    """Those judged real, and a leak without a verdict that still runs."""
+    running = {a.id for a in alarms if a.kind in LOSS_KINDS and not (a.verdict or a.cleared)}
+    return running | {alarm.id for alarm in alarms if alarm.verdict == "real"}
 
 
 def _sources(site: Site, alarms: Sequence[Alarm], real: set[int]) -> list[AlarmSource]:

@@ -51,6 +51,7 @@ def test_no_setting_is_advised_that_would_hide_a_running_or_a_repaired_leak(tmp_
     assert advised() == ["upper"]
     assert cli("repairs", "add", "upper", "--alarm", ended.id, "--at", at(48).isoformat()).code == 0
     assert advised() == []
+    assert cli("alerts", "review", "--format", "json").json["verdicts"] == {"real": 1}
 
 
 HILL = """
