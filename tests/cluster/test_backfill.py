@@ -109,7 +109,7 @@ def test_a_batch_answers_all_that_the_detector_may_ask():
     assert questions <= vars(cluster_run._Batch).keys()
 
 
-def test_live_jobs_do_not_need_the_cluster(tmp_path):
+def test_live_jobs_on_the_embedded_store_do_not_ask_the_cluster(tmp_path):
     away = f'[cluster]\nscheduler = "tcp://127.0.0.1:{free_port()}"'
     site = hamlet.hamlet_site(tmp_path, model=away)
     with open_store(site) as store:

@@ -164,3 +164,11 @@ def test_discarded_results_are_gone_until_they_are_written_again(series):
     assert series.latest(RESULT) == [rows[0], rows[3]]
     series.write(RESULT, [row(1, "a", count=2)])
     assert series.latest(RESULT, where={"zone": "a"}) == [row(1, "a", count=2)]
+
+
+def test_the_last_of_several_rows_for_one_time_counts_whether_or_not_it_is_whole(series):
+    whole, partial = {"size": 1.5, "count": 2, "note": "a"}, {"count": 3}
+    rows = [row(0, **whole), row(0, **partial), row(1, **partial), row(1, **whole)]
+    rows += [row(2, **whole), row(2, **whole | {"size": float("nan")})]
+    series.write(RESULT, iter(rows))
+    assert series.read(RESULT) == [rows[1], rows[3], row(2, count=2, note="a")]

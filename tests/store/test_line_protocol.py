@@ -1,15 +1,19 @@
 """Whatever is written to real InfluxDB comes back the same."""
 
+from contextlib import closing
 from datetime import UTC, datetime
 from itertools import count
 
+import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mainswatch.site.calendar import ALL_TIME, Period, from_ns, to_ns
 from mainswatch.store import Readings, open_store
+from mainswatch.store.influx import InfluxStore
 from mainswatch.store.records import Table
+from mainswatch.store.tables.core import REMOVED
 from tests.support.sites import write_site
 
 NOTE = Table("note", tags=("subject",), fields={"text": str})
@@ -55,3 +59,19 @@ def test_writes_of_several_requests_or_statements(tmp_path, store_settings, size
     with open_store(write_site(tmp_path, store_settings)) as store:
         assert store.series.write_readings({"q": sent}) == []
         assert store.series.read_readings(["q"], ALL_TIME)["q"].values.tolist() == list(range(size))
+
+
+def test_reading_all_sensors_without_naming_them_gives_the_same(tmp_path, influx_settings):
+    names = ["ends with \\", "a,b=c", "%5C", "水", *map(str, range(200))]
+    period, site = own_second(), write_site(tmp_path, influx_settings)
+    sent = {
+        name: Readings.of(period.start_ns + np.arange(n % 4), np.arange(n % 4) + n)
+        for n, name in enumerate(names, 1)
+    }
+    with closing(InfluxStore(site.influxdb, len(names))) as series:
+        series.restore_readings(sent | {"not asked": sent["0"]})
+        series.restore_readings({"a,b=c": Readings.of([period.start_ns], [REMOVED])})
+        found = series.read_readings(names, period)
+    sent["a,b=c"] = Readings.of([period.start_ns + 1], [3])
+    assert list(found) == names
+    assert all(np.array_equal(found[name], sent[name]) for name in names)

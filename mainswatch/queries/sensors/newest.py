@@ -91,7 +91,7 @@ class NewestReadings:
         given = {s: (self.seen[s].last_ns if s in self.seen else None, s in late) for s in sensors}
         findings: list[Findings] = []
         for sensor, (seen, found) in in_groups(
-            _survey_sensors, self.site, self.store, given, period, since_ns
+            survey_sensors, self.site, self.store, given, period, since_ns
         ):
             self.seen[sensor] = seen
             findings.append(found)
@@ -178,7 +178,7 @@ def _sensor_waits(site: Site) -> dict[str, _Waits]:
     return found
 
 
-def _survey_sensors(
+def survey_sensors(
     site: Site,
     store: Store,
     known: Mapping[str, tuple[int | None, bool]],
