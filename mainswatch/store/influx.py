@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mainswatch.errors import UnavailableError
-from mainswatch.site.calendar import ALL_TIME, Period, from_ns
+from mainswatch.garbage import fewer_collections
+from mainswatch.site.calendar import ALL_TIME, HOUR_NS, Period, from_ns
 from mainswatch.site.influxdb import InfluxDB
 from mainswatch.store import influxql
 from mainswatch.store.influx_http import (
@@ -31,6 +32,7 @@ from mainswatch.store.influx_points import (
     RowKey,
     Tags,
     by_sensor,
+    exported_rows,
     is_row,
     longest_removed_runs,
     reading_lines,
@@ -51,6 +53,8 @@ _DELETES_PER_REQUEST = 20
 # InfluxDB gives one request one core, so a large read goes out as several.
 _QUERIES_PER_REQUEST = 4
 _REQUESTS_AT_ONCE = 3
+_BULK_PIECE = timedelta(weeks=10)
+_VALUE = '"value"'
 # Finding a sensor by its name takes as long as reading some thirty points. So for a short time of
 # many sensors it is quicker to take all that there is.
 _FEWEST_UNNAMED, _LONGEST_UNNAMED = 200, timedelta(minutes=30)
@@ -110,9 +114,10 @@ class InfluxStore(SeriesStore):
         if self._can_delete():
             for sensor, (times, _) in marks.items():
                 span = Period(from_ns(times[0]), from_ns(times[-1] + 1000))
-                head = f"DELETE FROM {identifier(READING.name)} WHERE {tag_is('sensor', [sensor])}"
+                own = tag_is("sensor", [sensor])
                 runs = longest_removed_runs(self._points([sensor], span)[sensor])
-                self._delete([f"{head} AND time >= {a} AND time <= {b}" for a, b in runs])
+                tests = [f"{own} AND time >= {a} AND time <= {b}" for a, b in runs]
+                self._delete_of_some(READING, tests)
 
     def keep_only(self, sensor: str, period: Period, kept: Readings) -> None:
         """Scattered points cannot be deleted, so all go, and those that stay are written again."""
@@ -121,13 +126,14 @@ class InfluxStore(SeriesStore):
         # First as a trial: the database's own retention may refuse to take them back.
         if not self.restore_readings({sensor: kept}):
             test = f"{tag_is('sensor', [sensor])} AND {within(period)}"
-            self._delete([f"DELETE FROM {identifier(READING.name)} WHERE {test}"])
+            self._delete_of_some(READING, [test])
             if refused := self.restore_readings({sensor: kept}):
                 raise UnavailableError(f"Thinned readings cannot be stored. {refused[0].reason}.")
 
+    @fewer_collections()
     def _points(self, sensors: Sequence[str], period: Period) -> dict[str, Readings]:
         found = dict.fromkeys(sensors, NO_READINGS)
-        for (sensor,), rows in self._select(READING, '"value"', period, {"sensor": sensors}):
+        for (sensor,), rows in self._select(READING, _VALUE, period, {"sensor": sensors}):
             times = np.fromiter(map(itemgetter(0), rows), np.int64, len(rows))
             values = np.fromiter(map(itemgetter(1), rows), np.float64, len(rows))
             if (earlier := found[sensor]).size:
@@ -181,8 +187,7 @@ class InfluxStore(SeriesStore):
         known = {key: table.known_fields(row) for key, row in rows.items()}
         outdated, can_delete = self._outdated(table, known), self._can_delete()
         if can_delete:
-            head = f"DELETE FROM {identifier(table.name)} WHERE"
-            self._delete([f"{head} {is_row(table, key)}" for key in outdated])
+            self._delete_of_some(table, [is_row(table, key) for key in outdated])
         elif outdated:
             self._stamp(FORMAT_VERSION)
         alike: dict[tuple[str, ...], list[Row]] = defaultdict(list)
@@ -219,6 +224,12 @@ class InfluxStore(SeriesStore):
                 newest[tags] = row
         return [newest[tags] for tags in sorted(newest)]
 
+    def export_rows(self, table: Table, period: Period) -> list[Row]:
+        if not self._can_delete():
+            return super().export_rows(table, period)
+        answer = self._select(table, ",".join(map(identifier, table.fields)), period, None)
+        return [row for tags, values in answer for row in exported_rows(table, tags, values)]
+
     def forget(self, table: Table, period: Period) -> None:
         if table is not READING:
             self._delete([f"DELETE FROM {identifier(table.name)} WHERE {within(period)}"])
@@ -226,7 +237,7 @@ class InfluxStore(SeriesStore):
     def discard(self, table: Table, period: Period, where: Where) -> None:
         if self._can_delete():
             tests = (" AND ".join([within(period), *tests]) for tests in tag_tests(where))
-            self._delete([f"DELETE FROM {identifier(table.name)} WHERE {test}" for test in tests])
+            self._delete_of_some(table, list(tests))
         else:
             keys = ("time", *table.tags)
             self.write(
@@ -324,6 +335,15 @@ class InfluxStore(SeriesStore):
             and table.known_fields(old).keys() - partial[key].keys()
         }
 
+    def _delete_of_some(self, table: Table, tests: list[str]) -> None:
+        self._prepare()
+        # Version 1 with its default index hides a whole measurement, until it is restarted, once
+        # each of its first series has been emptied. So there is one, without tags, that never is.
+        if tests and table.tags and self._http.version.startswith("1."):
+            with suppress(BatchRefusedError):
+                self._http.write([f"{table.name} anchor=1i {time.time_ns() // HOUR_NS * HOUR_NS}"])
+        self._delete([f"DELETE FROM {identifier(table.name)} WHERE {test}" for test in tests])
+
     def _delete(self, statements: list[str]) -> None:
         self._prepare()
         # Version 3 has no DELETE, and need not name its version in the answer to a query.
@@ -372,7 +392,7 @@ class InfluxStore(SeriesStore):
         statements = [
             f"SELECT {fields} FROM {identifier(table.name)} "
             f"WHERE {' AND '.join(filter(None, [within(piece), *tests, test]))} {grouping} {order}"
-            for piece in self._pieces(period)
+            for piece in self._pieces(period, is_bulk=fields == _VALUE)
             for tests in tag_tests(where or {})
         ]
         for series in chain.from_iterable(self._answers(statements)):
@@ -394,9 +414,11 @@ class InfluxStore(SeriesStore):
             while asked:
                 yield from asked.popleft().result()
 
-    def _pieces(self, period: Period) -> list[Period]:
+    def _pieces(self, period: Period, is_bulk: bool = False) -> list[Period]:
+        """Years of readings go out in pieces too, for the server's other cores."""
         if (longest := self._settings.max_query_span) is None:
-            return [period]
+            is_years = is_bulk and 4 < period.length / _BULK_PIECE < 100
+            return period.split(_BULK_PIECE) if is_years else [period]
         tomorrow = from_ns(time.time_ns()) + timedelta(days=1)
         return Period(max(period.start, _EARLIEST_READING), min(period.end, tomorrow)).split(
             longest

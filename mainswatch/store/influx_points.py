@@ -90,6 +90,16 @@ def by_sensor(points: list[list[Any]], wanted: Container[str]) -> dict[str, Read
     return found
 
 
+def exported_rows(table: Table, tags: Tags, answer: list[list[Any]]) -> list[Row]:
+    """From one series of an answer, which has the time and then every field."""
+    names, named_tags = ("time", *table.fields), dict(zip(table.tags, tags, strict=True))
+    rows = [dict(zip(names, values, strict=True), **named_tags) for values in answer]
+    return [
+        {k: v for k, v in row.items() if v is not None} if None in values else row
+        for row, values in zip(rows, answer, strict=True)
+    ]
+
+
 def longest_removed_runs(points: Readings) -> list[tuple[int, int]]:
     """The first and last time of each."""
     steps = np.diff(points.values == REMOVED, prepend=False, append=False)

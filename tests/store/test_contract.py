@@ -172,3 +172,23 @@ def test_the_last_of_several_rows_for_one_time_counts_whether_or_not_it_is_whole
     rows += [row(2, **whole), row(2, **whole | {"size": float("nan")})]
     series.write(RESULT, iter(rows))
     assert series.read(RESULT) == [rows[1], rows[3], row(2, count=2, note="a")]
+
+
+def test_emptying_each_series_in_turn_hides_none_of_the_others(series):
+    rows = [{"time": START, "zone": zone, "kind": "leak", "size": 1.0} for zone in "ab"]
+    reading = regular(START, 60, [1.0])
+    series.write(RESULT, rows)
+    series.restore_readings(dict.fromkeys("ab", reading))
+    for name, row in zip("ab", rows, strict=True):
+        series.discard(RESULT, ALL_TIME, {"zone": name})
+        series.write(RESULT, [row])
+        series.remove_readings({name: reading.times_ns})
+        series.restore_readings({name: reading})
+    assert [row["zone"] for row in series.read(RESULT)] == series.sensors() == ["a", "b"]
+
+
+def test_years_of_readings_come_whole_and_in_order(series):
+    readings = regular(START, 70 * 86400, np.arange(7.0))
+    series.restore_readings({"a": readings})
+    found = series.read_readings(["a"], Period(START, START + timedelta(days=500)))["a"]
+    assert found.values.tolist() == readings.values.tolist()
