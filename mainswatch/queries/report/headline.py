@@ -46,6 +46,8 @@ def headline_of(
             if breaches
             else trn("{n} sensor silent or faulty", "{n} sensors silent or faulty", sensors)
         )
+    elif breaches and not (fresh or new):  # over by now, and yet the day's only news
+        said.append(trn("{n} pressure limit broken", "{n} pressure limits broken", breaches))
     if as_before and fresh:
         count = len(as_before)
         said.append(

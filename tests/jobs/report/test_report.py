@@ -1,6 +1,7 @@
 import csv
 import io
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from mainswatch.alerts.life import update_alarms
 from mainswatch.alerts.report.layout import as_page, as_text
 from mainswatch.jobs.report.delivery import deliver
 from mainswatch.jobs.report.job import queue_due_report
+from mainswatch.queries.report.headline import headline_of
 from mainswatch.queries.report.morning import morning_report, report_day
 from mainswatch.site.calendar import Period
 from mainswatch.store import open_store
@@ -248,3 +250,12 @@ def test_before_the_night_is_over_the_report_is_yesterdays_and_no_sensor_is_sile
         store.series.write_readings({"tank-out": flows})
         coming = site.calendar.date_of(now) + timedelta(days=1)
         assert "silent" not in as_text(morning_report(site, store, coming))
+
+
+def test_a_breach_that_is_over_comes_before_what_is_as_it_was():
+    leaky = SimpleNamespace(
+        zone="hill", label="Leak", needs_attention=True, has_result=True, tone="warning"
+    )
+    assert headline_of([leaky], [], [], [], sensors=0, breaches=3)[1] == (
+        "3 pressure limits broken; hill needs attention (leak), as before."
+    )
