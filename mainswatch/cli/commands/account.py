@@ -17,6 +17,7 @@ from mainswatch.cli.options import (
 )
 from mainswatch.cli.output import note, print_object, print_rows
 from mainswatch.errors import InputError
+from mainswatch.language.reader import Reader, addressing
 from mainswatch.studies.outputs import check_output
 
 if TYPE_CHECKING:
@@ -173,5 +174,6 @@ def profile(
     if report:
         from mainswatch.dashboards.documents.profile import write_profile
 
-        write_profile(report, site, days)
+        with addressing(Reader(site.language)):
+            write_profile(report, site, days)
         note(f"Wrote {report}.")

@@ -8,6 +8,7 @@ import typer
 
 from mainswatch.cli.options import Format, FormatOption, SiteOption, opened
 from mainswatch.cli.output import note, print_rows
+from mainswatch.language.reader import Reader, addressing
 from mainswatch.studies.outputs import check_output
 
 if TYPE_CHECKING:
@@ -64,7 +65,8 @@ def locate(
     if picture:
         from mainswatch.dashboards.documents.leak_map import leak_map
 
-        leak_map(found).savefig(picture)
+        with addressing(Reader(site.language)):
+            leak_map(found).savefig(picture)
         note(f"Wrote {picture}.")
 
 

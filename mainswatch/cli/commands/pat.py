@@ -20,10 +20,12 @@ from mainswatch.cli.options import (
 from mainswatch.cli.output import note, print_object, print_rows
 from mainswatch.cli.plan_options import DayOption, ModelOption, number, site_or_defaults, told_basis
 from mainswatch.errors import InputError
+from mainswatch.language.reader import Reader, addressing
 from mainswatch.studies.outputs import check_output
 
 if TYPE_CHECKING:
     from mainswatch.models.turbine.design import Brief
+    from mainswatch.site.settings import Site
     from mainswatch.studies.turbines.design import DesignOutcome
 
 app = typer.Typer()
@@ -201,7 +203,7 @@ def design(
     )
     basis = told_basis(site, model_file, day) if link else None
     outcome = design_turbine(site, basis.model if basis else None, offer, brief, prices)
-    _present(outcome, basis.notes if basis else [], output, report, out)
+    _present(site, outcome, basis.notes if basis else [], output, report, out)
 
 
 @group.command()
@@ -261,7 +263,12 @@ def _brief(
 
 
 def _present(
-    outcome: "DesignOutcome", told: list[str], output: Format, report: Path | None, out: Path | None
+    site: "Site",
+    outcome: "DesignOutcome",
+    told: list[str],
+    output: Format,
+    report: Path | None,
+    out: Path | None,
 ) -> None:
     from mainswatch.models.engine import save_model
 
@@ -275,5 +282,6 @@ def _present(
     if report:
         from mainswatch.dashboards.documents.turbine_design import design_page
 
-        design_page(outcome.design, outcome.result, [*told, *outcome.notes]).save(report)
+        with addressing(Reader(site.language)):
+            design_page(outcome.design, outcome.result, [*told, *outcome.notes]).save(report)
         note(f"Wrote {report}.")

@@ -27,6 +27,7 @@ from mainswatch.cli.plan_options import (
 )
 from mainswatch.cli.scheme import scheme
 from mainswatch.errors import InputError
+from mainswatch.language.reader import Reader, addressing
 from mainswatch.studies.outputs import check_output
 
 if TYPE_CHECKING:
@@ -147,7 +148,8 @@ def survey(
     if picture:
         from mainswatch.dashboards.documents.pressure_map import survey_map
 
-        survey_map(found).savefig(picture)
+        with addressing(Reader(found.model.site.language)):
+            survey_map(found).savefig(picture)
         note(f"Wrote {picture}.")
 
 

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from mainswatch import palette
 from mainswatch.dashboards.documents.figures import literal, new_figure
 from mainswatch.dashboards.documents.network import draw_links, draw_network, draw_nodes
+from mainswatch.language.stored_texts import retold
+from mainswatch.language.texts import tr
 from mainswatch.models.engine.toolkit import Floats
 from mainswatch.queries.locate.geojson import outline
 from mainswatch.queries.locate.search import Search
@@ -24,11 +26,11 @@ def leak_map(search: Search) -> Figure:
     network, ring = search.model.network, outline(search)
     figure, panels = new_figure(columns=1 if ring is None else 2, size=(11, 5.5))
     since = search.model.site.calendar.local(search.period.start)
-    title = f"Leak in {search.zone} since {since:%Y-%m-%d %H:%M}"
+    title = tr("Leak in {zone} since {since:time}", zone=search.zone, since=since)
     if search.model.site.simulated:
-        title += " (simulated data)"
+        title += f" ({tr('simulated data')})"
     figure.suptitle(literal(title), x=0.01, ha="left", color=palette.INK)
-    summary = literal(textwrap.fill(search.summary(), 140))
+    summary = literal(textwrap.fill(retold(search.summary()), 140))
     figure.supxlabel(summary, x=0.01, ha="left", fontsize=9, color=palette.MUTED)
     for axes in panels:
         draw_network(axes, network)
@@ -41,7 +43,7 @@ def leak_map(search: Search) -> Figure:
         centre, reach = (ring.min(axis=0) + ring.max(axis=0)) / 2, np.ptp(ring, axis=0).max()
         _frame(panels[1], centre + np.array([[-1, -1], [1, 1]]) * reach, 0.0)
         _label_best(panels[1], search)
-        figure.colorbar(panels[1].collections[2], ax=panels[1], shrink=0.5, label="score")
+        figure.colorbar(panels[1].collections[2], ax=panels[1], shrink=0.5, label=tr("score"))
     if panels[0].get_legend_handles_labels()[0]:
         place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3}
         panels[0].legend(frameon=False, fontsize=9, **place)
@@ -56,13 +58,15 @@ def _draw_search(axes: Any, search: Search, ring: Floats | None) -> None:
             axes, network, found.pipes[shown], array=found.scores[shown], cmap=_SCORES
         )
         lines.set_clim(0, found.scores[0])
-        axes.plot(*ring.T, color=palette.CRITICAL, linestyle="--", linewidth=1, label="search area")
+        axes.plot(
+            *ring.T, color=palette.CRITICAL, linestyle="--", linewidth=1, label=tr("search area")
+        )
     if search.logger_nodes:
-        draw_nodes(axes, network, search.logger_nodes, color=palette.MEASURED, label="logger")
+        draw_nodes(axes, network, search.logger_nodes, color=palette.MEASURED, label=tr("logger"))
     if nodes := [place.node for place in search.suggested_loggers]:
         names = [network.node_ids[node] for node in nodes]
         style = {"facecolors": "white", "edgecolors": palette.MEASURED, "s": 50}
-        draw_nodes(axes, network, nodes, names, label="suggested logger", **style)
+        draw_nodes(axes, network, nodes, names, label=tr("suggested logger"), **style)
 
 
 def _frame(axes: Any, points: Floats, margin: float) -> None:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from mainswatch import palette
 from mainswatch.dashboards.documents.figures import literal, new_figure
+from mainswatch.language.texts import tr
 from mainswatch.models.engine import Network
 
 _MOST_LABELS = 40
@@ -26,7 +27,7 @@ def draw_network(axes: Any, network: Network) -> None:
     """Links in grey, with tanks and reservoirs named."""
     axes.set_axis_off()
     if not network.has_map:
-        message = "The model has no coordinates to draw."
+        message = tr("The model has no coordinates to draw.")
         axes.text(0.5, 0.5, message, ha="center", color=palette.MUTED, transform=axes.transAxes)
         return
     draw_links(axes, network, range(len(network.link_ids)), color=palette.EXPECTED_BAND, width=1)

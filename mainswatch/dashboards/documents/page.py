@@ -12,6 +12,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mainswatch import palette
+from mainswatch.language.formats import number
+from mainswatch.language.reader import current_reader
+from mainswatch.language.texts import tr, translated
 
 _STYLE = f"""
 body {{ font: 15px/1.5 system-ui, sans-serif; color: {palette.INK}; background: #fff;
@@ -42,12 +45,14 @@ class Page:
         self._parts.append(f'<p class="warning">{escape(text)}</p>')
 
     def table(self, rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> None:
-        """`columns` maps each key to its heading."""
+        """`columns` maps each key to its heading, which is translated here."""
         align = {
             key: ' class="number"' if any(_is_number(row.get(key)) for row in rows) else ""
             for key in columns
         }
-        head = "".join(f"<th{align[key]}>{escape(text)}</th>" for key, text in columns.items())
+        head = "".join(
+            f"<th{align[key]}>{escape(translated(text))}</th>" for key, text in columns.items()
+        )
         body = "".join(
             "<tr>"
             + "".join(f"<td{align[key]}>{escape(_text(row.get(key)))}</td>" for key in columns)
@@ -64,7 +69,7 @@ class Page:
 
     def save(self, path: Path) -> None:
         path.write_text(
-            '<!doctype html><html lang="en"><meta charset="utf-8">'
+            f'<!doctype html><html lang="{current_reader().language}"><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{self._title}</title><style>{_STYLE}</style>\n" + "\n".join(self._parts),
             encoding="utf-8",
@@ -79,8 +84,8 @@ def _text(value: Any) -> str:
     if value is None or (_is_number(value) and not math.isfinite(value)):
         return "–"
     if isinstance(value, bool):
-        return "yes" if value else "no"
+        return tr("yes") if value else tr("no")
     if _is_number(value) and not isinstance(value, Integral):
         size = abs(value)
-        return f"{value:,.{0 if size >= 1000 else 1 if size >= 100 else 2 if size >= 1 else 3}f}"
+        return number(value, 0 if size >= 1000 else 1 if size >= 100 else 2 if size >= 1 else 3)
     return str(value)

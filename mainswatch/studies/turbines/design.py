@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mainswatch.errors import InputError
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.models.engine import ModelSource, Run
 from mainswatch.models.turbine.design import Brief, Design, design
 from mainswatch.models.turbine.placement import place, points_at
@@ -67,8 +68,13 @@ def design_turbine(
     result |= placement_result(model, before.envelope, placed, points.most_head_m)
     if result["backed_off"]:
         notes.append(
-            f"Backed off from {points.most_head_m:.1f} m to {placed.head_m:.1f} m of head, so that "
-            f"no node newly fails; {result['critical_node']} has the least to spare."
+            for_storage(
+                "Backed off from {most_head_m:.1f} m to {head_m:.1f} m of head, so that no "
+                "node newly fails; {node} has the least to spare.",
+                most_head_m=points.most_head_m,
+                head_m=placed.head_m,
+                node=result["critical_node"],
+            )
         )
     return DesignOutcome(
         placed.design, result, [*notes, *design_notes(placed.design, prices, result)], placed.source
@@ -103,9 +109,18 @@ def _measured_points(site: Site, offer: Offer) -> tuple[Points | None, list[str]
         return None, []
     with open_store(site) as store:
         points, days = recorded_points(site, store, sensors, offer.period, keep_m)
-    notes = [f"The unit leaves {keep_m:.1f} m of pressure for customers."] if keep_m else []
+    notes = (
+        [for_storage("The unit leaves {keep_m:.1f} m of pressure for customers.", keep_m=keep_m)]
+        if keep_m
+        else []
+    )
     if days < _A_YEAR_DAYS:
-        notes.append(f"The readings cover {days:.1f} days, which are taken as typical of the year.")
+        notes.append(
+            for_storage(
+                "The readings cover {days:.1f} days, which are taken as typical of the year.",
+                days=days,
+            )
+        )
     return points, notes
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mainswatch.analytics.energy import hydraulic_kw
+from mainswatch.language.stored_texts import for_storage
 from mainswatch.models.turbine.conversion import METHODS
 from mainswatch.models.turbine.design import Design, Option, yearly_range_kwh
 from mainswatch.models.turbine.machine import impeller_diameter_mm
@@ -84,25 +85,36 @@ def design_notes(design: Design, prices: Prices, result: dict[str, Any]) -> list
     """What to buy, and what to be wary of."""
     chosen, notes = design.chosen, []
     if chosen.pump is None:
-        notes.append(
-            f"{'No pump in the catalogue fits. ' if design.ranking else ''}Look for a pump whose "
-            f"best point is {result['pump_flow_lps']:.3g} l/s at {result['pump_head_m']:.3g} m "
-            f"and {result['speed_rpm']:.0f} rpm, or an impeller of roughly "
-            f"{result['impeller_mm']:.0f} mm."
+        wanted = for_storage(
+            "Look for a pump whose best point is {pump_flow_lps:number} l/s at {pump_head_m:number} "
+            "m and {speed_rpm:.0f} rpm, or an impeller of roughly {impeller_mm:.0f} mm.",
+            **result,
         )
+        none_fits = for_storage("No pump in the catalogue fits.")
+        notes.append(f"{none_fits} {wanted}" if design.ranking else wanted)
     if not chosen.duty.is_valid and not chosen.plant.machine.is_measured:
         notes.append(
-            f"A specific speed of {chosen.duty.ns:.1f} is outside the range of the method "
-            f"{chosen.duty.method.name}, so these figures are doubtful. Try another speed or "
-            "more units."
+            for_storage(
+                "A specific speed of {ns:.1f} is outside the range of the method {name}, so "
+                "these figures are doubtful. Try another speed or more units.",
+                ns=chosen.duty.ns,
+                name=chosen.duty.method.name,
+            )
         )
     if not chosen.yearly_kwh:
-        notes.append("It cannot run at any of the site's points within its speed limits.")
+        notes.append(
+            for_storage("It cannot run at any of the site's points within its speed limits.")
+        )
     elif None not in (result["earnings"], result["investment"]) and result["payback_years"] is None:
-        notes.append("It earns no more than its upkeep, and never pays back.")
+        notes.append(for_storage("It earns no more than its upkeep, and never pays back."))
     if (prices.works is None) != (prices.of_unit(chosen) is None):
-        missing = "works (--works-cost)" if prices.works is None else "units (--unit-cost)"
-        notes.append(f"Investment and payback leave out the cost of the {missing}.")
+        notes.append(
+            for_storage("Investment and payback leave out the cost of the works (--works-cost).")
+            if prices.works is None
+            else for_storage(
+                "Investment and payback leave out the cost of the units (--unit-cost)."
+            )
+        )
     return notes
 
 

@@ -146,3 +146,12 @@ def test_mistakes_are_named(tmp_path, cli, content, arguments, message):
     outcome = cli("pat", "design", *arguments)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def test_the_report_is_in_the_sites_language_and_the_command_in_english(tmp_path, design):
+    (tmp_path / "site.toml").write_text('timezone = "UTC"\nlanguage = "cs"\n')
+    assert "Look for a pump" in design(*STUDY, "--report", "design.html").err
+    page = (tmp_path / "design.html").read_text("utf-8")
+    for czech in ('lang="cs"', "3 soustrojí v sérii", "Hledejte čerpadlo s optimem 0,34 l/s"):
+        assert czech in page
+    assert " the " not in page
