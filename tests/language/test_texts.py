@@ -110,7 +110,7 @@ def test_every_stored_text_is_recognised_as_itself():
             return datetime(2026, 3, 2, 4, 5)
         if style == "text":
             return length_of_time(3 * DAY_NS)
-        return 1234 if style.startswith((",", ".")) or style == "g" else "x"
+        return 1234 if style.startswith((",", ".", "number")) or style == "g" else "x"
 
     for message in (each for each in catalogue_of("cs") if each.context == CONTEXT):
         styles = {name: style for _, name, style in pieces_of(message.id) if name}

@@ -78,7 +78,8 @@ def _frame(axes: Any, points: Floats, margin: float) -> None:
 
 
 def _label_best(axes: Any, search: Search) -> None:
-    for row in [row for row in search.rows() if row["in_area"]][:_PIPES_LABELLED]:
+    best = [row for row in search.rows() if row["in_area"]][:_PIPES_LABELLED]
+    for row in reversed(best):  # so that the likeliest lies on top
         axes.annotate(
             literal(f"{row['rank']}. {row['pipe']}"),
             (row["x"], row["y"]),

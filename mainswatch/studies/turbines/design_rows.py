@@ -86,8 +86,9 @@ def design_notes(design: Design, prices: Prices, result: dict[str, Any]) -> list
     chosen, notes = design.chosen, []
     if chosen.pump is None:
         wanted = for_storage(
-            "Look for a pump whose best point is {pump_flow_lps:number} l/s at {pump_head_m:number} "
-            "m and {speed_rpm:.0f} rpm, or an impeller of roughly {impeller_mm:.0f} mm.",
+            "Look for a pump whose best point is {pump_flow_lps:number} l/s at "
+            "{pump_head_m:number} m and {speed_rpm:.0f} rpm, or an impeller of roughly "
+            "{impeller_mm:.0f} mm.",
             **result,
         )
         none_fits = for_storage("No pump in the catalogue fits.")
