@@ -18,6 +18,9 @@ from mainswatch.store.changes import edition, note_backfilled
 from mainswatch.store.kept_readings import KeptReadings
 from mainswatch.store.ledger import Ledger
 
+# Where these few sensors have readings, the thousands of others need not be asked.
+_LIKELY = 20
+
 
 def backfill(
     site: Site,
@@ -66,4 +69,4 @@ def _with_readings(site: Site, store: Store, period: Period, now: datetime) -> l
     if period.end == END_OF_TIME:
         recorded = recorded_period(store, list(site.sensors), Period(EPOCH, end))
         end = recorded.end if recorded else EPOCH
-    return recorded_stretches(site, store, Period(period.start, end))
+    return recorded_stretches(site, store, Period(period.start, end), list(site.sensors)[:_LIKELY])

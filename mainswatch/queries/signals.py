@@ -33,7 +33,7 @@ CONTEXT = timedelta(hours=12)
 # Verdicts are final for what ends this long before the period, too.
 SETTLED = CONTEXT / 3
 # Read in turn for the few sensors that need more: the slow, and those that are standing still.
-_LOOK_BACKS = (timedelta(days=3), timedelta(days=16))
+LOOK_BACKS = (timedelta(days=3), timedelta(days=16))
 # A reading that holds for more windows than this says nothing about any one of them.
 _MOST_WINDOWS_A_STEP = 2.5
 # The checks cost little for each reading and much for each sensor, so most sensors are spared them.
@@ -229,7 +229,7 @@ def _read_with_past(
     read: dict[str, list[Period]] = {name: [] for name in names}
     # A reading stamped at the very end closes the last interval of a counter or a tank.
     window, since_ns = period.widened(CONTEXT, _INSTANT), max(period.widened(SETTLED).start_ns, 0)
-    for look_back in (*_LOOK_BACKS, None):
+    for look_back in (*LOOK_BACKS, None):
         if not names:
             return read
         signals.add(site, store.series.read_readings(names, window))

@@ -3,13 +3,16 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from itertools import product
+from typing import cast
 
 from mainswatch.queries.night.rows import night_rows, stored_night_rows
 from mainswatch.queries.night.windows import night_end
+from mainswatch.queries.signals import LOOK_BACKS
 from mainswatch.site.calendar import END_OF_TIME
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
-from mainswatch.store.tables.night import NightRow
+from mainswatch.store.tables.night import NIGHT, NightRow
 
 
 def last_morning(site: Site, zone: str, moment: datetime) -> date:
@@ -41,9 +44,26 @@ def recent_nights(
         for run in _runs([day for day in dates[:-1] if day not in stored]):
             lacking[run].append(zone)
     for span, group in lacking.items():
+        if fields and "note" not in fields and span[1] < last:
+            unread = _without_readings(site, store, group, *span)
+            blank = dict.fromkeys(NIGHT.fields) | {"status": "incomplete", "coverage": 0.0}
+            days = [day for day in dates if span[0] <= day <= span[1]]
+            for zone, day in product(unread, days):
+                nights[zone][day] = cast(NightRow, {"zone": zone, "date": day, **blank})
+            group = [zone for zone in group if zone not in unread]
         for row in night_rows(site, store, group, *span, until):
             nights[row["zone"]][row["date"]] = row
     return {zone: [by_date[day] for day in dates] for zone, by_date in nights.items()}
+
+
+def _without_readings(
+    site: Site, store: Store, zones: list[str], first: date, last: date
+) -> set[str]:
+    """Such as all zones of a young site, which has fewer nights than its reports show."""
+    meters = {z: site.zones[z].inflows[0] for z in zones if not site.zones[z].earlier}
+    reach = site.calendar.span(first - timedelta(days=1), last).widened(LOOK_BACKS[-1])
+    recorded = store.series.extents(sorted({*meters.values()}), reach)
+    return {zone for zone, meter in meters.items() if meter not in recorded}
 
 
 def _runs(dates: list[date]) -> list[tuple[date, date]]:

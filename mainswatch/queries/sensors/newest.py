@@ -87,7 +87,7 @@ class NewestReadings:
         known, imported_ns = self.site.sensors, imported_until_ns(self.store.state).items()
         self._imported_ns = {n: t for n, t in imported_ns if not (n in known and known[n].source)}
         late = self._note_deliveries(period.end)
-        since_ns = max(0, (self.checked_ns or period.end_ns) - _ONE_DELIVERY_NS)
+        since_ns = max(0, (self.checked_ns or period.start_ns) - _ONE_DELIVERY_NS)
         given = {s: (self.seen[s].last_ns if s in self.seen else None, s in late) for s in sensors}
         findings: list[Findings] = []
         for sensor, (seen, found) in in_groups(
