@@ -2,8 +2,8 @@
 
 Each zone has a meter at 15 minutes and four weeks of history, whose nights are already stored.
 Timed is one pass of every job over the 24 hours up to 06:00: screening, night flow, leak detection,
-state series, and the morning report until the mail server has it. The baseline is a pandas
-script that works on a sample of the zones, scaled up.
+state series, and the morning report until the mail server has it, with nothing kept in
+memory from the pass before. The baseline is a pandas script that works on a sample of the zones, scaled up.
 """
 
 from datetime import timedelta
@@ -16,7 +16,7 @@ from benchmarks.utility.running import started_servers
 from mainswatch.site import Site
 from mainswatch.store.influx_http import InfluxHttp
 
-ZONES, DAYS, SAMPLE = 2000, 28, 25
+ZONES, DAYS, SAMPLE = 2000, 28, 200
 _DAY = timedelta(days=1)
 
 
@@ -36,8 +36,10 @@ def run() -> list[Figure]:
         Figure(work, f"{whole:.1f} s", "", "under 60 s", whole < 60),
         Figure(
             f"{work}, against a pandas script that gives only MNF and the fortnight rule",
-            f"{whole / script:.1f} times its time",
+            f"{script / whole:.1f} times faster",
             f"{script:.0f} s, scaled from {SAMPLE} zones",
+            "5 times",
+            script >= 5 * whole,
         ),
         Figure(f"{work}, embedded store", f"{embedded:.1f} s", f"{whole:.1f} s in InfluxDB"),
         _growth("zones (200 to 2,000)", whole, small, "at most 12", 12),

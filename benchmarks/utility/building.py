@@ -1,6 +1,6 @@
 """Zones with a flowmeter each, and optionally pressure loggers, read every 15 minutes."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -40,10 +40,14 @@ def utility_text(zones: range, settings: str, loggers: int = 0) -> str:
 
 
 def fill(site: Site, store: Store, days: int, last_day: date = LAST_DAY) -> None:
-    """Readings up to the end of the last day. Every hundredth zone leaks for the last four days."""
-    start_ns = to_ns(site.calendar.at(last_day + timedelta(days=1))) // MINUTE_NS * MINUTE_NS
-    count = days * _STEPS_A_DAY
-    times_ns = start_ns + 15 * MINUTE_NS * np.arange(-count, 0)
+    """Readings up to the end of the last day."""
+    fill_until(site, store, site.calendar.at(last_day + timedelta(days=1)), days, days)
+
+
+def fill_until(site: Site, store: Store, end: datetime, days: int, logger_days: int) -> None:
+    """The next readings are due at `end`. Every hundredth zone leaks for the last four days."""
+    count, logged = days * _STEPS_A_DAY, slice(-logger_days * _STEPS_A_DAY, None)
+    times_ns = to_ns(end) + 15 * MINUTE_NS * np.arange(-count, 0)
     pattern = np.tile(np.repeat(_HOURLY, 4), days)
     zones, random = list(site.zones.values()), np.random.default_rng(1)
     for first in range(0, len(zones), _ZONES_A_WRITE):
@@ -54,5 +58,5 @@ def fill(site: Site, store: Store, days: int, last_day: date = LAST_DAY) -> None
             readings[zone.inflows[0]] = Readings(times_ns, flow.round(3))
             for logger in zone.loggers:
                 pressure = 48 - 2 * pattern**2 + random.normal(0, 0.1, count)
-                readings[logger] = Readings(times_ns, pressure.round(2))
+                readings[logger] = Readings(times_ns[logged], pressure[logged].round(2))
         store.series.restore_readings(readings)

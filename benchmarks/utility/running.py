@@ -1,15 +1,17 @@
 """The jobs of a simulated utility, run one pass at a time on real servers."""
 
+import os
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from datetime import time as clock
 from pathlib import Path
+from unittest.mock import patch
 
 from benchmarks.figure import seconds
-from benchmarks.utility.building import LAST_DAY, fill, utility_site
+from benchmarks.utility.building import LAST_DAY, fill_until, utility_site
 from mainswatch.jobs.cycle import run_cycle
 from mainswatch.jobs.night.job import rerun_nights
 from mainswatch.jobs.report.delivery import deliver
@@ -20,6 +22,8 @@ from mainswatch.store.ledger import Ledger
 from tests.support.servers import Influx, Smtp
 
 _DAY = timedelta(days=1)
+# No pass that is timed reads further back.
+LOGGER_DAYS = 4
 
 
 class Utility:
@@ -34,16 +38,23 @@ class Utility:
         self._cycle(yesterday)
 
     def night_seconds(self) -> float:
+        """A day's work at once, with nothing kept from the pass before, as after an outage."""
+        self.store.kept.close()
         taken = seconds(lambda: self._cycle(self.morning))
         nights = stored_night_rows(self.site, self.store, list(self.site.zones), LAST_DAY, LAST_DAY)
         if [night["status"] for night in nights] != ["ok"] * len(self.site.zones):
             raise RuntimeError("the nightly job left out some zones")
         return taken
 
-    def minute_seconds(self) -> list[float]:
-        """The ordinary passes of the next quarter of an hour, in which a reading comes due."""
-        minutes = (self.morning + timedelta(minutes=n) for n in range(1, 16))
-        return [seconds(lambda now=now: self._cycle(now)) for now in minutes]
+    def minute_seconds(self, minutes: Iterable[int] = range(1, 16)) -> list[float]:
+        """Passes so long after the morning's; by default a quarter's, in which a reading is due."""
+        moments = (self.morning + timedelta(minutes=n) for n in minutes)
+        return [seconds(lambda now=now: self._cycle(now)) for now in moments]
+
+    def fetch_seconds(self, length: timedelta) -> float:
+        """Every sensor's readings up to the morning, by the store's own reader."""
+        period = Period.before(self.morning, length)
+        return seconds(lambda: self.store.series.read_readings(list(self.site.sensors), period))
 
     def _cycle(self, now: datetime) -> None:
         run_cycle(self.site, self.store, "watch", now)
@@ -68,7 +79,7 @@ class Servers:
             settings += f'\n[influxdb]\nurl = "{self.influx.url}"\ndatabase = "{database}"'
         site = utility_site(Path(tempfile.mkdtemp(dir=self.folder)), zones, settings, loggers)
         with open_store(site) as store:
-            fill(site, store, days)
+            fill_until(site, store, site.calendar.at(LAST_DAY + _DAY), days, LOGGER_DAYS)
             time.sleep(2)  # lets InfluxDB finish with what it has just been sent
             yield Utility(site, store, days)
 
@@ -79,5 +90,10 @@ class Servers:
 
 @contextmanager
 def started_servers() -> Iterator[Servers]:
-    with tempfile.TemporaryDirectory() as folder, Influx(Path(folder)) as influx, Smtp() as smtp:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        patch.dict(os.environ, INFLUXDB_DATA_MAX_VALUES_PER_TAG="0"),
+        Influx(Path(folder)) as influx,
+        Smtp() as smtp,
+    ):
         yield Servers(Path(folder), influx, smtp)

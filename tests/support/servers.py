@@ -124,10 +124,12 @@ class Smtp:
         self.url = f"smtp://127.0.0.1:{self.port}"
         self.messages = []
         self.recipients = []
+        self.times = []
         self._options = options
         self._controller = None
 
     async def handle_DATA(self, server, session, envelope):
+        self.times.append(time.time())
         self.recipients.append(list(envelope.rcpt_tos))
         self.messages.append(
             email.message_from_bytes(envelope.content, policy=email.policy.default)
