@@ -1,10 +1,10 @@
 """From the readings that complete a burst to its mail, in the running service of a large site.
 
-`mainswatch run` stands between Mosquitto, InfluxDB and a mail server, with default settings and
-20,000 simulated sensors in 2,000 zones. Over two minutes of real time, one zone after another
-publishes a last hour of high flow. Half a minute in, every other sensor sends its next reading, so
-that some bursts meet the busiest pass. The baseline is the wait for the next pass alone: what it
-would take at least if only passes looked for bursts.
+`mainswatch run` stands between Mosquitto, InfluxDB and a mail server, with 20,000 simulated sensors
+in 2,000 zones. Over two minutes of real time, one zone after another publishes a last hour of high
+flow. Half a minute in, every other sensor sends its next reading, so that some bursts meet the
+busiest pass. `alerts.flood_window` is off, so that each counts as a first; all else is as by
+default. The baseline is the wait for the next pass, the least that passes alone would take.
 """
 
 import json
@@ -37,6 +37,7 @@ def run() -> list[Figure]:
         settings = (
             f'[mqtt]\nurl = "{broker.url}"\n[influxdb]\nurl = "{servers.influx.url}"\n'
             f'[mail]\nurl = "{servers.smtp.url}"\nsender = "a@example.org"\nto = ["b@example.org"]'
+            '\n[alerts]\nflood_window = "0s"'
         )
         (servers.folder / "site.toml").write_text(utility_text(range(_ZONES), settings, _LOGGERS))
         site = load_site(servers.folder / "site.toml")

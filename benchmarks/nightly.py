@@ -2,8 +2,8 @@
 
 Each zone has a meter at 15 minutes and four weeks of history, whose nights are already stored.
 Timed is one pass of every job over the 24 hours up to 06:00: screening, night flow, leak detection,
-state series, and the morning report until the mail server has it, with nothing kept in
-memory from the pass before. The baseline is a pandas script that works on a sample of the zones, scaled up.
+state series, and the morning report until the mail server has it, with nothing kept in memory from
+the pass before. The baseline is a pandas script that works on a sample of the zones, scaled up.
 """
 
 from datetime import timedelta

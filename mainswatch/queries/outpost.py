@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +14,7 @@ from mainswatch.garbage import fewer_collections
 from mainswatch.language.stored_texts import for_storage
 from mainswatch.queries.groups import Survey
 from mainswatch.site.calendar import Period, from_ns
+from mainswatch.site.influxdb import InfluxDB
 from mainswatch.store import Store, open_store
 from mainswatch.store.database import Database
 from mainswatch.store.marks import Mark, Marks
@@ -49,6 +51,21 @@ def database_mark(series: SeriesStore) -> list[datetime]:
     return [row["time"] for row in series.latest(FORMAT)]
 
 
+def check_database(settings: InfluxDB, mark: list[datetime]) -> None:
+    """An address such as localhost may lead elsewhere from here, where all would seem silent."""
+    from mainswatch.store.influx import InfluxStore
+
+    with closing(InfluxStore(settings)) as series:
+        if database_mark(series) != mark:
+            raise UnavailableError(
+                for_storage(
+                    "At {url} a Dask worker finds another database than we do. Give influxdb.url "
+                    "an address that is the same from every machine.",
+                    url=settings.url,
+                )
+            )
+
+
 def run_errand(errand: Errand) -> list[tuple[str, Any]] | None:
     """None if it needs a briefing."""
     return _thread.submit(_run, errand).result()
@@ -70,17 +87,8 @@ def _run(errand: Errand) -> list[tuple[str, Any]] | None:
 
 def _take_up(key: str, briefing: Briefing) -> None:
     site = pickle.loads(briefing.site)
+    check_database(site.influxdb, briefing.database)
     store = replace(open_store(site), state=Database(Path(":memory:")))
-    # An address such as localhost may lead elsewhere from here, where all would seem silent.
-    if database_mark(store.series) != briefing.database:
-        store.close()
-        raise UnavailableError(
-            for_storage(
-                "At {url} a Dask worker finds another database than we do. Give influxdb.url an "
-                "address that is the same from every machine.",
-                url=site.influxdb.url,
-            )
-        )
     for old in [old for old, each in _stores.items() if _is_same_database(each, store)]:
         _stores.pop(old).close()
     _stores[key] = store

@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import os
 import signal
 import threading
 import time
@@ -84,6 +85,8 @@ class Worker:
                 process.kill()
 
     def _started(self) -> tuple[BaseProcess, Connection]:
+        # `stop` ends a lane in mid-work, and leaves its locks to multiprocessing's tracker.
+        os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         level = logging.getLogger("mainswatch").getEffectiveLevel()

@@ -14,7 +14,8 @@ class Schedule(Section):
     """When the service's jobs run."""
 
     watch_every: Interval = parse_duration("1min")
-    """Time between checks for leaks, bursts, pressure, sensors, turbines and late readings."""
+    """Time between checks for leaks, bursts, pressure, sensors, turbines and late readings.
+    A reading that may complete a burst is also looked for between them."""
     model_every: Interval = parse_duration("5min")
     """Time between replays of the hydraulic model."""
     report_at: time = time(6)
@@ -24,9 +25,10 @@ class Schedule(Section):
 
 
 class Cluster(Section):
-    """Where heavy work runs: backfill, replay, leak location, calibration and Monte Carlo."""
+    """Where heavy work runs: live passes, backfill, the model's work and Monte Carlo."""
 
     scheduler: EnvText | None = None
-    """Address of a Dask scheduler, `tcp://host:8786`; by default this machine's cores."""
+    """Address of a Dask scheduler, `tcp://host:8786`; by default this machine's cores. Live
+    passes go there only with `[influxdb]`, which its workers must be able to reach."""
     workers: Annotated[int, Field(ge=1)] | None = None
     """Processes on this machine; by default one per core."""

@@ -146,7 +146,8 @@ class InfluxStore(SeriesStore):
         return sorted(self._ends("last", ALL_TIME, None))
 
     def extents(self, sensors: Sequence[str], period: Period = ALL_TIME) -> dict[str, Extent]:
-        firsts, lasts = (self._ends(end, period, {"sensor": sensors}) for end in ("first", "last"))
+        lasts = self._ends("last", period, {"sensor": sensors})
+        firsts = self._ends("first", period, {"sensor": list(lasts)})
         return {
             sensor: Extent(firsts.get(sensor, last)[0], last[0], float(last[1]))
             for sensor, last in lasts.items()

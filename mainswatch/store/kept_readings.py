@@ -45,7 +45,8 @@ class KeptReadings(SeriesStore):
     def __init__(self, series: SeriesStore) -> None:
         self._series, self._stretch = series, Period(EPOCH, EPOCH)
         self._edition: object = None
-        self._wall_ns = time.time_ns()
+        self._wall_ns = self._heard_ns = time.time_ns()
+        self._has_heard = False
         self._arrived: set[tuple[int, str]] = set()
         self._kept: dict[str, Readings] = {}
         self._since_ns: dict[str, int] = {}
@@ -58,8 +59,9 @@ class KeptReadings(SeriesStore):
         is_new_pass, wall_ns = stretch.end != before.end, time.time_ns()
         is_same_edition = edition == self._edition and not (is_new_pass and edition is None)
         goes_on = stretch.start_ns - _REACH_NS < before.end_ns <= stretch.end_ns
-        if not (is_same_edition and goes_on and wall_ns >= self._wall_ns):
+        if not (is_same_edition and goes_on and wall_ns >= max(self._wall_ns, self._heard_ns)):
             self.close()
+            self._wall_ns = self._heard_ns = wall_ns
         if is_new_pass:
             if stretch.end_ns // MINUTE_NS != before.end_ns // MINUTE_NS:
                 self._let_go(list(islice(self._kept, len(self._kept) // _MINUTES_KEPT + 1)))
@@ -67,10 +69,8 @@ class KeptReadings(SeriesStore):
             settled_ns = min(before.end_ns, self._wall_ns) - _FETCHED_AGAIN_NS
             settled_ns -= settled_ns % MINUTE_NS
             self._stale_from_ns = dict.fromkeys(self._kept, settled_ns) | self._stale_from_ns
-        self._take_up_arrivals(self._wall_ns if self._kept else wall_ns, wall_ns)
-        if is_new_pass:
             self._wall_ns = wall_ns
-        self._stretch, self._edition = stretch, edition
+        self._stretch, self._edition, self._has_heard = stretch, edition, False
 
     def read_readings(self, sensors: Sequence[str], period: Period) -> dict[str, Readings]:
         end = self._stretch.end
@@ -110,16 +110,20 @@ class KeptReadings(SeriesStore):
                 self._let_go(s for s, (first_ns, _) in spans if first_ns < stale_ns.get(s, np.inf))
         return arrivals
 
-    def _take_up_arrivals(self, last_ns: int, wall_ns: int) -> None:
-        since_ns = max(last_ns - _FETCHED_AGAIN_NS, 0)
+    def _take_up_arrivals(self) -> None:
+        wall_ns = time.time_ns()
+        since_ns = max((self._heard_ns if self._kept else wall_ns) - _FETCHED_AGAIN_NS, 0)
         self.arrivals(Period(from_ns(since_ns), from_ns(wall_ns + _FETCHED_AGAIN_NS)))
         self._arrived = {key for key in self._arrived if key[0] >= since_ns}
+        self._heard_ns, self._has_heard = wall_ns, True
 
     def _fetch(self, sensors: Sequence[str], period: Period) -> list[str]:
         """Keep what is worth keeping. Returns the sensors that the store must be asked for."""
         stretch, since_ns, start_ns = self._stretch, self._since_ns, period.start_ns
-        if period.end > stretch.end:
+        if period.end > stretch.end or not sensors:
             return list(sensors)
+        if not self._has_heard:
+            self._take_up_arrivals()
         if self._stale_from_ns:
             self._refresh([sensor for sensor in sensors if sensor in self._stale_from_ns])
         lacking = [s for s in dict.fromkeys(sensors) if since_ns.get(s, np.inf) > start_ns]

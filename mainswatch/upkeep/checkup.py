@@ -15,6 +15,7 @@ from mainswatch.ingest.files.summary import listed
 from mainswatch.ingest.sources.check import check_source
 from mainswatch.jobs.health import disk_concerns, site_concerns
 from mainswatch.queries.cluster import cluster_executor
+from mainswatch.queries.outpost import check_database, database_mark
 from mainswatch.queries.pressure.loggers import check_points
 from mainswatch.site.late_secrets import unset_secrets
 from mainswatch.site.settings import Site
@@ -60,7 +61,7 @@ def checkup(site: Site, store: Store) -> list[CheckResult]:
     if site.demand.model_fields_set & {"profile", "zone_profiles"}:
         checks["demand"] = lambda: _check_demand_profiles(site)
     if scheduler := site.cluster.scheduler:
-        checks["cluster"] = lambda: _check_cluster(scheduler)
+        checks["cluster"] = lambda: _check_cluster(site, store, scheduler)
     # Side by side, so that servers that do not answer cost one timeout and not their sum.
     with ThreadPoolExecutor(len(checks)) as pool:
         findings = list(pool.map(_tried, checks, checks.values()))
@@ -144,6 +145,15 @@ def _check_demand_profiles(site: Site) -> str:
     return check_profiles(site)
 
 
-def _check_cluster(address: str) -> str:
+def _check_cluster(site: Site, store: Store, address: str) -> str:
     with cluster_executor(address) as executor:
-        return f"Dask at {address}, workers: {executor.try_each_worker()}"
+        found = f"Dask at {address}, workers: {executor.try_each_worker()}"
+        if site.influxdb is None:
+            return found
+        mark = database_mark(store.series)
+        for worker in executor.workers():
+            try:
+                executor.submit_to(worker, "check", check_database, site.influxdb, mark).result()
+            except MainswatchError as error:
+                return f"{found}. Live passes cannot run on {worker}, and stay here. {error}"
+    return f"{found}; each reaches InfluxDB"

@@ -18,6 +18,7 @@ from mainswatch.store import influx as influx_store
 from mainswatch.store import open_store
 from mainswatch.store.ledger import Ledger
 from mainswatch.store.tables.night import NIGHT
+from mainswatch.upkeep import checkup
 from tests.support.live_town import run_town
 from tests.support.ports import free_port
 from tests.support.sites import HRADEK, hradek_days, local, write_site
@@ -126,6 +127,16 @@ def test_a_worker_that_finds_another_database_is_not_believed(village, cluster, 
     (said,) = a_pass(write(cluster.settings), store, 0)
     assert "finds another database" in said
     assert store.series.read(NIGHT)[-1]["status"] == "ok"
+
+
+def test_check_tries_the_database_from_each_worker(village, cluster, cli, monkeypatch):
+    def finding():
+        return next(r for r in cli("check", "--format", "json").json if r["part"] == "cluster")
+
+    village[0]('[mqtt]\nlisten = "127.0.0.1:0"' + cluster.settings)
+    assert finding()["detail"].endswith("workers: 2; each reaches InfluxDB")
+    monkeypatch.setattr(checkup, "database_mark", lambda series: [NOON])
+    assert "Live passes cannot run on tcp://" in finding()["detail"]
 
 
 def test_a_worker_that_hangs_is_not_waited_for(village, cluster, monkeypatch):

@@ -19,6 +19,8 @@ from tests.support.sites import write_site
 NOTE = Table("note", tags=("subject",), fields={"text": str})
 START_NS = to_ns(datetime(2025, 3, 1, tzinfo=UTC))
 _AWKWARD = st.text(st.sampled_from([*" ,=\"'\\%05C\n\t#;$ař水"]) | st.characters(codec="utf-8"))
+# The mark of a removed reading is beyond what any sensor may send.
+_NUMBERS = st.floats(allow_nan=False, allow_infinity=False).filter(lambda value: value != REMOVED)
 _turns = count()
 
 
@@ -33,7 +35,7 @@ def own_second():
     return Period(from_ns(start_ns), from_ns(start_ns + 10**9))
 
 
-@given(_AWKWARD, st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
+@given(_AWKWARD, st.lists(_NUMBERS, min_size=1))
 @example("ends with \\", [5e-324, 1e16, 1.7976931348623157e308, 0.1 + 0.2, 3.0])
 def test_any_sensor_name_and_any_number(series, sensor, values):
     period = own_second()
