@@ -175,16 +175,16 @@ def test_the_last_of_several_rows_for_one_time_counts_whether_or_not_it_is_whole
 
 
 def test_emptying_each_series_in_turn_hides_none_of_the_others(series):
-    rows = [{"time": START, "zone": zone, "kind": "leak", "size": 1.0} for zone in "ab"]
-    reading = regular(START, 60, [1.0])
-    series.write(RESULT, rows)
-    series.restore_readings(dict.fromkeys("ab", reading))
-    for name, row in zip("ab", rows, strict=True):
+    rows = [{"time": START + n * HOUR, "kind": "leak", "size": 1.0} for n in range(100)]
+    readings = regular(START, 60, np.ones(100))
+    series.write(RESULT, [row | {"zone": zone} for zone in "ab" for row in rows])
+    series.restore_readings(dict.fromkeys("ab", readings))
+    for name in "ab":
         series.discard(RESULT, ALL_TIME, {"zone": name})
-        series.write(RESULT, [row])
-        series.remove_readings({name: reading.times_ns})
-        series.restore_readings({name: reading})
-    assert [row["zone"] for row in series.read(RESULT)] == series.sensors() == ["a", "b"]
+        series.write(RESULT, [row | {"zone": name} for row in rows])
+        series.remove_readings({name: readings.times_ns})
+        series.restore_readings({name: readings})
+        assert (len(series.read(RESULT)), series.sensors()) == (200, ["a", "b"])
 
 
 def test_years_of_readings_come_whole_and_in_order(series):
