@@ -5,7 +5,7 @@ The simulated site has 40 zones, each with a meter and four loggers that are rea
 and expected flows are repeated back over the years, 8.8 million rows, and each zone has had an
 alarm a month. The hourly states of sensors, which only a running service writes, are absent.
 The stores are built once, in the system's temporary folder; delete `mainswatch-years` there to free
-4 GB or to have them built anew. The clock is set to the time of building.
+4 GB or to have them built anew, which takes ten minutes. The clock is set to the time of building.
 
 A page is timed over HTTP with nothing in the console's cache; the least of three. The baseline of
 a page that shows the present is the same page of a site six weeks old. That of a long period is

@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 # Finding a sensor by its name takes as long as reading some thirty points. So for a short time of
 # many sensors it is quicker to take all that there is.
 _FEWEST_UNNAMED, _LONGEST_UNNAMED = 200, timedelta(minutes=30)
+_FEWEST_SOUGHT_NEAR, _NEAR = 20, timedelta(days=7)
 
 
 class InfluxStore(SeriesStore):
@@ -126,12 +127,24 @@ class InfluxStore(SeriesStore):
         return sorted(self._ends("last", ALL_TIME, None))
 
     def extents(self, sensors: Sequence[str], period: Period = ALL_TIME) -> dict[str, Extent]:
-        lasts = self._ends("last", period, {"sensor": sensors})
-        firsts = self._ends("first", period, {"sensor": list(lasts)})
+        lasts = self._ends_of(sensors, "last", period)
+        firsts = self._ends_of(list(lasts), "first", period)
         return {
             sensor: Extent(firsts.get(sensor, last)[0], last[0], float(last[1]))
             for sensor, last in lasts.items()
         }
+
+    def _ends_of(self, sensors: Sequence[str], end: str, period: Period) -> dict[str, list[Any]]:
+        """The server opens each week of each sensor. So many are first sought near one's end."""
+        found: dict[str, list[Any]] = {}
+        if len(sensors) >= _FEWEST_SOUGHT_NEAR and period.length > timedelta(days=366):
+            for time_ns, _ in self._ends(end, period, {"sensor": sensors[0]}).values():
+                start = period.start if end == "first" else from_ns(time_ns) - _NEAR
+                stop = period.end if end == "last" else from_ns(time_ns) + _NEAR
+                near = Period(max(start, period.start), min(stop, period.end))
+                found = self._ends(end, near, {"sensor": sensors})
+        rest = [sensor for sensor in sensors if sensor not in found]
+        return found | self._ends(end, period, {"sensor": rest})
 
     def _ends(
         self, end: str, period: Period, where: Where | None, test: str = ""

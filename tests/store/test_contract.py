@@ -192,3 +192,12 @@ def test_years_of_readings_come_whole_and_in_order(series):
     series.restore_readings({"a": readings})
     found = series.read_readings(["a"], Period(START, START + timedelta(days=500)))["a"]
     assert found.values.tolist() == readings.values.tolist()
+
+
+def test_the_ends_of_many_sensors_are_found_wherever_they_lie(series):
+    starts = {f"s{n}": START + timedelta(days=30 * ((n + 1) % 3)) for n in range(24)}
+    readings = {name: regular(start, 20 * 86400, [1.0, 2.0]) for name, start in starts.items()}
+    series.restore_readings(readings)
+    assert series.extents([*starts, "none"]) == {
+        name: (*times_ns.tolist(), 2.0) for name, (times_ns, _) in readings.items()
+    }
