@@ -1,7 +1,5 @@
 """Gathers the commands, and turns errors into a sentence and an exit code."""
 
-import atexit
-import gc
 import io
 import logging
 import os
@@ -19,6 +17,7 @@ from mainswatch.cli.options import SiteOption
 from mainswatch.cli.output import note
 from mainswatch.cli.overview import CommandsByTopic
 from mainswatch.errors import InputError, MainswatchError, input_log
+from mainswatch.garbage import spare_start_and_exit
 
 _PATH_MISTAKES = (FileNotFoundError, IsADirectoryError, NotADirectoryError, FileExistsError)
 
@@ -81,7 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     input_log.handlers, input_log.propagate = [_Notes()], False
     if arguments is None:
-        atexit.register(gc.freeze)  # or Python sifts all of a large site before it exits
+        spare_start_and_exit()
     first_word = (sys.argv[1:] if arguments is None else arguments)[:1]
     try:
         build_app(*first_word)(arguments, prog_name="mainswatch")
