@@ -29,7 +29,7 @@ from tests.support.service import ServiceProcess
 _ZONES, _LOGGERS, _DAYS = 2000, 9, 10
 _BURSTS, _APART_S, _LEAD_S = 17, 7, 30
 # For filling the store, and the service's first pass.
-_SET_UP = timedelta(minutes=4)
+_SET_UP = timedelta(seconds=150)
 
 
 def run() -> list[Figure]:

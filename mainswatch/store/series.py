@@ -5,6 +5,7 @@ import os
 import random
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import timedelta
@@ -21,7 +22,7 @@ from mainswatch.store.tables.core import ARRIVAL, TRIAL
 LATE_AFTER_NS = 2 * MINUTE_NS
 # Keeps an arrival row under InfluxDB's 64 kB limit for a text field.
 _ARRIVAL_BYTES = 40_000
-_ROWS_BEHIND = 5_000
+_ROWS_BEHIND, _BATCHES_BEHIND = 5_000, 2
 
 
 class Arrival(NamedTuple):
@@ -162,29 +163,28 @@ class WriteBehind:
 
     def __init__(self, series: SeriesStore, table: Table) -> None:
         self._series, self._table = series, table
-        self._thread = ThreadPoolExecutor(1, "writer")
-        self._sent: Future[None] | None = None
+        self._threads = ThreadPoolExecutor(_BATCHES_BEHIND, "writer")
+        self._sent: deque[Future[None]] = deque()
         self._waiting: list[Row] = []
 
     def write(self, rows: list[Row]) -> None:
+        """No two batches may hold the same row, since either may be stored first."""
         self._waiting += rows
         if len(self._waiting) >= _ROWS_BEHIND:
-            self._wait()
-            self._sent = self._thread.submit(self._series.write, self._table, self._waiting)
+            if len(self._sent) == _BATCHES_BEHIND:
+                self._sent.popleft().result()
+            self._sent.append(self._threads.submit(self._series.write, self._table, self._waiting))
             self._waiting = []
-
-    def _wait(self) -> None:
-        if self._sent:
-            self._sent.result()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
-        with self._thread:
+        with self._threads:
             if failure is None:
-                self._wait()
                 self._series.write(self._table, self._waiting)
+                for sent in self._sent:
+                    sent.result()
 
 
 def newer_format(what: object, found: int, known: int) -> MainswatchError:

@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta
+from functools import partial
 from itertools import product
 from typing import cast
 
@@ -13,6 +15,8 @@ from mainswatch.site.calendar import END_OF_TIME
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
 from mainswatch.store.tables.night import NIGHT, NightRow
+
+_DAY = timedelta(days=1)
 
 
 def last_morning(site: Site, zone: str, moment: datetime) -> date:
@@ -37,14 +41,18 @@ def recent_nights(
     """
     dates = [last - timedelta(days=back) for back in reversed(range(count))]
     nights: dict[str, dict[date, NightRow]] = {zone: {} for zone in zones}
-    for row in stored_night_rows(site, store, zones, dates[0], last - timedelta(days=1), fields):
-        nights[row["zone"]][row["date"]] = row
-    lacking = defaultdict(list, {(last, last): list(zones)})
+    earlier = partial(stored_night_rows, site, store, zones, dates[0], last - _DAY, fields)
+    with ThreadPoolExecutor(1, "nights") as beside:
+        # InfluxDB takes about as long over those as we do over the last.
+        fetched = beside.submit(earlier).result if site.influxdb else earlier
+        for row in [*night_rows(site, store, zones, last, last, until), *fetched()]:
+            nights[row["zone"]][row["date"]] = row
+    lacking = defaultdict(list)
     for zone, stored in nights.items():
         for run in _runs([day for day in dates[:-1] if day not in stored]):
             lacking[run].append(zone)
     for span, group in lacking.items():
-        if fields and "note" not in fields and span[1] < last:
+        if fields and "note" not in fields:
             unread = _without_readings(site, store, group, *span)
             blank = dict.fromkeys(NIGHT.fields) | {"status": "incomplete", "coverage": 0.0}
             days = [day for day in dates if span[0] <= day <= span[1]]
@@ -61,7 +69,7 @@ def _without_readings(
 ) -> set[str]:
     """Such as all zones of a young site, which has fewer nights than its reports show."""
     meters = {z: site.zones[z].inflows[0] for z in zones if not site.zones[z].earlier}
-    reach = site.calendar.span(first - timedelta(days=1), last).widened(LOOK_BACKS[-1])
+    reach = site.calendar.span(first - _DAY, last).widened(LOOK_BACKS[-1])
     recorded = store.series.extents(sorted({*meters.values()}), reach)
     return {zone for zone, meter in meters.items() if meter not in recorded}
 
