@@ -14,8 +14,9 @@ from mainswatch.jobs.catalogue import JOBS, LONGEST_PERIOD, Job, Lane
 from mainswatch.jobs.health import CLUSTER_JOB
 from mainswatch.jobs.redo.job import lane_turn, without_waiting_subjects
 from mainswatch.jobs.wrong_clock import WAITED_FOR, follow_clock
+from mainswatch.language.reader import PLAIN, addressing
 from mainswatch.queries.crew import DaskCrew
-from mainswatch.queries.leaks.news import awaited, has_fresh_news
+from mainswatch.queries.leaks.news import awaited, fresh_zones
 from mainswatch.queries.leaks.saved_state import SavedStates
 from mainswatch.site.calendar import Period, to_ns
 from mainswatch.site.settings import Site
@@ -45,7 +46,9 @@ def run_cycle(site: Site, store: Store, lane: Lane, now: datetime) -> None:
 
 
 def look_for_bursts(site: Site, store: Store, now: datetime) -> bool:
-    """Between passes: run the leak job if readings wait for it. Otherwise nothing is written."""
+    """Between passes: judge the zones that have fresh readings. True if there were any."""
+    from mainswatch.jobs.leaks.job import judge_zones
+
     (job,) = (job for job in JOBS if job.name == "leaks")
     with fewer_collections(), lane_turn(store, job.lane), _Pass(site, store, now) as this:
         entry, lately = this.entries.get(job.name), 2 * site.schedule.watch_every
@@ -53,14 +56,16 @@ def look_for_bursts(site: Site, store: Store, now: datetime) -> bool:
         # Trouble, an outage and a jump of the clock are left to the next pass.
         if not (since and now - lately < since < now):
             return False
-        if not (places := awaited(SavedStates(store).places(), to_ns(now))):
+        (then, period), *changed = site.eras(Period(since, now))
+        if changed or not (places := awaited(SavedStates(store).places(), to_ns(now))):
             return False
         this.stay_alone_if_in_trouble()
-        view = this.view(job, Period(since, now))
+        view = this.view(job, period)
         places = {zone: places[zone] for zone in view.subjects(site.zones) if zone in places}
-        if is_due := has_fresh_news(site, view, places, to_ns(now)):
-            this.run(job)
-        return is_due
+        if zones := fresh_zones(then, view, places, to_ns(now)):
+            with addressing(PLAIN):
+                judge_zones(then, view, zones, period)
+        return bool(zones)
 
 
 class _Pass:

@@ -19,6 +19,7 @@ from mainswatch.extras import require_extra
 
 _CONNECT_SECONDS = 10
 _NO_WORKER_SECONDS = 30
+_ANSWER_SECONDS = 8
 _POLL_SECONDS = 1
 _FETCH_SECONDS = 300
 _TASKS_PER_THREAD = 2
@@ -61,7 +62,7 @@ class ClusterExecutor(ThreadPoolExecutor):
     def abandon(self) -> None:
         """Stop waiting for the tasks that are left."""
         self._is_abandoned = True
-        self.shutdown(cancel_futures=True)
+        self.shutdown(wait=False, cancel_futures=True)
 
     def _outcome(self, name: str, call: bytes, worker: str | None = None) -> Any:
         with self._explained():
@@ -92,7 +93,9 @@ class ClusterExecutor(ThreadPoolExecutor):
         return threads
 
     def _threads_by_worker(self) -> dict[str, int]:
-        threads, now = self._client.nthreads(), time.monotonic()
+        # A frozen scheduler keeps its connection.
+        threads = self._client.nthreads(callback_timeout=self._wait_s + _ANSWER_SECONDS)
+        now = time.monotonic()
         self._empty_since = since = None if threads else self._empty_since or now
         if since and now - since > self._wait_s:
             raise UnavailableError(

@@ -4,6 +4,7 @@ The workers read and write InfluxDB themselves. Whatever goes wrong there is don
 """
 
 import pickle
+import time
 import uuid
 from collections.abc import Mapping
 from concurrent.futures import wait
@@ -68,7 +69,7 @@ class DaskCrew:
             return None
         self.was_asked = True
         marks, key = Marks(self._store.state).during(), _sent(self._site).key
-        moment = (era_ns, self._stretch, self._edition)
+        moment = (era_ns, self._stretch, self._edition, time.time_ns())
         try:
             found = self._gather(Errand(key, *moment, marks, survey, {}, more, named), subjects)
         except MainswatchError as error:

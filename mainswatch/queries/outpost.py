@@ -1,11 +1,11 @@
 """A Dask worker's side of a live pass. It keeps the site and its group's readings between them."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,13 +13,15 @@ from mainswatch.errors import UnavailableError
 from mainswatch.garbage import fewer_collections
 from mainswatch.language.stored_texts import for_storage
 from mainswatch.queries.groups import Survey
-from mainswatch.site.calendar import Period, from_ns
+from mainswatch.site.calendar import END_OF_TIME, Period, from_ns
 from mainswatch.site.influxdb import InfluxDB
 from mainswatch.store import Store, open_store
 from mainswatch.store.database import Database
+from mainswatch.store.kept_readings import KeptReadings
 from mainswatch.store.marks import Mark, Marks
+from mainswatch.store.records import Row, Table
 from mainswatch.store.series import SeriesStore
-from mainswatch.store.tables.core import FORMAT
+from mainswatch.store.tables.core import FORMAT, JOB_RUN
 
 
 class Briefing(NamedTuple):
@@ -33,6 +35,7 @@ class Errand(NamedTuple):
     era_ns: int | None
     stretch: Period
     edition: int | None
+    wall_ns: int
     marks: list[Mark]
     survey: Survey
     subjects: dict[str, Any]
@@ -41,9 +44,18 @@ class Errand(NamedTuple):
     briefing: Briefing | None = None
 
 
+class _InTime(KeptReadings):
+    def write(self, table: Table, rows: Iterable[Row]) -> None:
+        """A worker that wakes when its pass is over would put old results over newer ones."""
+        since = Period(self._stretch.end - timedelta(microseconds=1), END_OF_TIME)
+        if self.latest(JOB_RUN.only("ok"), since, {"job": "status"}):
+            raise UnavailableError(for_storage("A Dask worker does not answer."))
+        super().write(table, rows)
+
+
 # The kept readings, and the state in memory, are for one thread.
 _thread = ThreadPoolExecutor(1, "outpost")
-_stores: dict[str, Store] = {}
+_stores: dict[str, tuple[Store, _InTime]] = {}
 
 
 def database_mark(series: SeriesStore) -> list[datetime]:
@@ -77,11 +89,11 @@ def _run(errand: Errand) -> list[tuple[str, Any]] | None:
             if errand.briefing is None:
                 return None
             _take_up(errand.site_key, errand.briefing)
-        store = _stores[errand.site_key]
+        store, series = _stores[errand.site_key]
         Marks(store.state).copy_from(errand.marks)
-        store.kept.move_to(errand.stretch, errand.edition)
+        series.move_to(errand.stretch, errand.edition, errand.wall_ns)
         site = store.site if errand.era_ns is None else store.site.at(from_ns(errand.era_ns))
-        view = replace(store, series=store.kept)
+        view = replace(store, series=series)
         return list(errand.survey(site, view, errand.subjects, *errand.more, **errand.named))
 
 
@@ -89,9 +101,9 @@ def _take_up(key: str, briefing: Briefing) -> None:
     site = pickle.loads(briefing.site)
     check_database(site.influxdb, briefing.database)
     store = replace(open_store(site), state=Database(Path(":memory:")))
-    for old in [old for old, each in _stores.items() if _is_same_database(each, store)]:
-        _stores.pop(old).close()
-    _stores[key] = store
+    for old in [old for old, (each, _) in _stores.items() if _is_same_database(each, store)]:
+        _stores.pop(old)[0].close()
+    _stores[key] = (store, _InTime(store.series))
 
 
 def _is_same_database(one: Store, other: Store) -> bool:

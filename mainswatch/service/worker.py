@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Literal
@@ -17,6 +17,7 @@ from mainswatch.jobs.catalogue import Lane
 from mainswatch.jobs.cycle import look_for_bursts, run_cycle
 from mainswatch.queries.executor import follow_parent
 from mainswatch.service.logs import start_logging
+from mainswatch.site.calendar import EPOCH
 from mainswatch.site.settings import Site
 from mainswatch.store import Store, open_store
 from mainswatch.upkeep.daily_backups import make_daily_backup
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _STOP_SECONDS = 3
 _LOOK_SECONDS = 3.0
+_CROSSING = timedelta(seconds=5)
 
 
 class Worker:
@@ -101,9 +103,9 @@ def _serve(site: Site, lane: Lane | Literal["backup"], pipe: Connection, level: 
     start_logging(level)
     with open_store(site) as store, suppress(EOFError, ConnectionError):
         while True:
-            if lane == "watch":
-                _look_for_bursts_until_asked(site, store, pipe)
-            now = pipe.recv()
+            now = (
+                _look_for_bursts_until_asked(site, store, pipe) if lane == "watch" else pipe.recv()
+            )
             try:
                 if lane == "backup":
                     make_daily_backup(site, store, now)
@@ -114,13 +116,15 @@ def _serve(site: Site, lane: Lane | Literal["backup"], pipe: Connection, level: 
             pipe.send(None)
 
 
-def _look_for_bursts_until_asked(site: Site, store: Store, pipe: Connection) -> None:
-    pause_s = _LOOK_SECONDS
-    while not pipe.poll(pause_s):
-        started = time.monotonic()
-        try:
-            has_run = look_for_bursts(site, store, datetime.now(UTC))
-        except MainswatchError:
-            return  # the next pass says why
-        # Looking in vain takes no more than a fifth of the time.
-        pause_s = max(_LOOK_SECONDS, 0 if has_run else 4 * (time.monotonic() - started))
+def _look_for_bursts_until_asked(site: Site, store: Store, pipe: Connection) -> datetime:
+    """Returns the time of the pass."""
+    pause_s, looked = _LOOK_SECONDS, EPOCH
+    with suppress(Exception):  # the pass meets the same trouble, and says why
+        while not pipe.poll(pause_s):
+            started, looked = time.monotonic(), datetime.now(UTC)
+            has_run = look_for_bursts(site, store, looked)
+            # Looking in vain takes no more than a fifth of the time.
+            pause_s = max(_LOOK_SECONDS, 0 if has_run else 4 * (time.monotonic() - started))
+    # The request may have crossed the last look, and a pass must not lie before that.
+    asked: datetime = pipe.recv()
+    return looked if timedelta() < looked - asked < _CROSSING else asked

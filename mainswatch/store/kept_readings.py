@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from mainswatch.site.calendar import (
     ALL_TIME,
-    DAY_NS,
     EPOCH,
     HOUR_NS,
     MINUTE_NS,
@@ -25,9 +24,9 @@ from mainswatch.site.calendar import (
 from mainswatch.store.records import Extent, Readings, Refused, Row, Table, Where
 from mainswatch.store.series import Arrival, SeriesStore
 
-# 16 bytes each.
+# 16 bytes each. Beyond this no further sensor is taken in.
 _MOST_KEPT = 20_000_000
-_SENSOR_DAYS_AT_ONCE = 5_000
+_READINGS_AT_ONCE, _FIRST_SENSORS, _MOST_SENSORS = 500_000, 200, 3_000
 # How far before their period the jobs of an ordinary pass read.
 _REACH_NS = 14 * HOUR_NS + 30 * MINUTE_NS
 # Kept beyond that once fetched, for pressure rules with a long delay.
@@ -45,7 +44,8 @@ class KeptReadings(SeriesStore):
     def __init__(self, series: SeriesStore) -> None:
         self._series, self._stretch = series, Period(EPOCH, EPOCH)
         self._edition: object = None
-        self._wall_ns = self._heard_ns = time.time_ns()
+        # By the wall's clock: when the pass began, the job began, and arrivals were last read.
+        self._pass_ns = self._wall_ns = self._heard_ns = 0
         self._has_heard = False
         self._arrived: set[tuple[int, str]] = set()
         self._kept: dict[str, Readings] = {}
@@ -53,24 +53,28 @@ class KeptReadings(SeriesStore):
         self._stale_from_ns: dict[str, int] = {}
         self._room = _MOST_KEPT
 
-    def move_to(self, stretch: Period, edition: object) -> None:
-        """Before each job, with its period. No `edition` means that a correction is under way."""
+    def move_to(self, stretch: Period, edition: object, wall_ns: int = 0) -> None:
+        """Before each job, with its period. No `edition` means that a correction is under way.
+
+        `wall_ns` is the service's clock, for a machine whose own may be wrong.
+        """
         stretch, before = stretch.widened(timedelta(), _INSTANT), self._stretch
-        is_new_pass, wall_ns = stretch.end != before.end, time.time_ns()
+        is_new_pass, wall_ns = stretch.end != before.end, wall_ns or time.time_ns()
         is_same_edition = edition == self._edition and not (is_new_pass and edition is None)
         goes_on = stretch.start_ns - _REACH_NS < before.end_ns <= stretch.end_ns
-        if not (is_same_edition and goes_on and wall_ns >= max(self._wall_ns, self._heard_ns)):
+        if not (is_same_edition and goes_on and wall_ns >= self._wall_ns):
             self.close()
-            self._wall_ns = self._heard_ns = wall_ns
         if is_new_pass:
             if stretch.end_ns // MINUTE_NS != before.end_ns // MINUTE_NS:
                 self._let_go(list(islice(self._kept, len(self._kept) // _MINUTES_KEPT + 1)))
             # By whole minutes, so that many are fetched together.
-            settled_ns = min(before.end_ns, self._wall_ns) - _FETCHED_AGAIN_NS
+            settled_ns = min(before.end_ns, self._pass_ns) - _FETCHED_AGAIN_NS
             settled_ns -= settled_ns % MINUTE_NS
             self._stale_from_ns = dict.fromkeys(self._kept, settled_ns) | self._stale_from_ns
-            self._wall_ns = wall_ns
-        self._stretch, self._edition, self._has_heard = stretch, edition, False
+        if is_new_pass or not self._kept:
+            self._pass_ns = wall_ns
+        self._stretch, self._edition = stretch, edition
+        self._wall_ns, self._has_heard = wall_ns, False
 
     def read_readings(self, sensors: Sequence[str], period: Period) -> dict[str, Readings]:
         end = self._stretch.end
@@ -111,7 +115,7 @@ class KeptReadings(SeriesStore):
         return arrivals
 
     def _take_up_arrivals(self) -> None:
-        wall_ns = time.time_ns()
+        wall_ns = self._wall_ns
         since_ns = max((self._heard_ns if self._kept else wall_ns) - _FETCHED_AGAIN_NS, 0)
         self.arrivals(Period(from_ns(since_ns), from_ns(wall_ns + _FETCHED_AGAIN_NS)))
         self._arrived = {key for key in self._arrived if key[0] >= since_ns}
@@ -139,7 +143,8 @@ class KeptReadings(SeriesStore):
         kept_ns = self._stretch.start_ns - _REACH_NS - _SPARE_NS
         oldest_ns = kept_ns - _SPARE_NS
         for start_ns, group in by_start.items():
-            for sensor, new in self._in_turn(group, start_ns, self._stretch.end_ns):
+            span = Period(from_ns(max(start_ns, 0)), self._stretch.end)
+            for sensor, new in self._series.read_readings(group, span).items():
                 del self._stale_from_ns[sensor]
                 old, since_ns = self._kept[sensor], self._since_ns[sensor]
                 if (
@@ -149,7 +154,6 @@ class KeptReadings(SeriesStore):
                 ):
                     self._since_ns[sensor] = since_ns = min(max(since_ns, kept_ns), start_ns)
                     self._keep(sensor, _joined(_within(old, (since_ns, start_ns)), new))
-        self._let_go([sensor for sensor in sensors if sensor in self._stale_from_ns])
 
     def _reach_back(self, sensors: list[str], start_ns: int) -> None:
         by_end = defaultdict(list)
@@ -164,12 +168,13 @@ class KeptReadings(SeriesStore):
     def _in_turn(
         self, sensors: list[str], start_ns: int, end_ns: int
     ) -> Iterable[tuple[str, Readings]]:
-        """Their readings, for as long as there is room."""
-        span = Period(from_ns(max(start_ns, 0)), from_ns(end_ns))
-        count = _SENSOR_DAYS_AT_ONCE * DAY_NS // max(end_ns - start_ns, 1) + 1
-        for first in range(0, len(sensors), count):
-            if self._room > 0:
-                yield from self._series.read_readings(sensors[first : first + count], span).items()
+        """Their readings, for as long as there is room. The first few show how many come."""
+        span, count = Period(from_ns(max(start_ns, 0)), from_ns(end_ns)), _FIRST_SENSORS
+        while sensors and self._room > 0:
+            found, sensors = self._series.read_readings(sensors[:count], span), sensors[count:]
+            size = sum(readings.size for readings in found.values())
+            count = min(max(count * _READINGS_AT_ONCE // (size + 1), 1), _MOST_SENSORS)
+            yield from found.items()
 
     def _keep(self, sensor: str, readings: Readings) -> None:
         old = self._kept.get(sensor)

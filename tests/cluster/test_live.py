@@ -1,23 +1,29 @@
 """However the live passes are run, they store, raise and mail the same."""
 
 import logging
+import signal
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import timedelta
 
 import pytest
 
 from mainswatch.analytics.detection import detector
+from mainswatch.errors import UnavailableError
 from mainswatch.jobs.catalogue import Job
 from mainswatch.jobs.cycle import run_cycle
 from mainswatch.jobs.health import site_concerns
-from mainswatch.queries import crew, signals
+from mainswatch.queries import cluster as our_cluster
+from mainswatch.queries import crew, outpost, signals
 from mainswatch.queries.leaks import surroundings
 from mainswatch.queries.pressure import compliance, loggers
+from mainswatch.site import Period
 from mainswatch.store import influx as influx_store
 from mainswatch.store import open_store
 from mainswatch.store.ledger import Ledger
 from mainswatch.store.tables.night import NIGHT
+from mainswatch.store.tables.status import ZONE_FLOW
 from mainswatch.upkeep import checkup
 from tests.support.live_town import run_town
 from tests.support.ports import free_port
@@ -139,19 +145,44 @@ def test_check_tries_the_database_from_each_worker(village, cluster, cli, monkey
     assert "Live passes cannot run on tcp://" in finding()["detail"]
 
 
-def test_a_worker_that_hangs_is_not_waited_for(village, cluster, monkeypatch):
+@contextmanager
+def frozen(nodes):
+    for node in nodes:
+        node.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for node in nodes:
+            node.process.send_signal(signal.SIGCONT)
+
+
+def test_frozen_workers_are_not_waited_for(village, cluster, monkeypatch):
     write, store = village
     a_pass(write(""), store, 0)
     monkeypatch.setattr(crew, "_PATIENCE", timedelta(seconds=-2.5))  # and 3 s for five minutes
-    hung = cluster.living()
-    for worker in hung:
-        worker.hold_next_task()
-    try:
+    with frozen(cluster.living()):
         (said,) = a_pass(write(cluster.settings), store, 5)
-    finally:
-        for worker in hung:
-            worker.kill()
     assert "does not answer" in said
+
+
+def test_nor_is_a_scheduler_that_freezes(cluster, monkeypatch):
+    with our_cluster.cluster_executor(cluster.address, 30) as executor:
+        monkeypatch.setattr(our_cluster, "_ANSWER_SECONDS", -29.7)
+        with frozen([cluster.scheduler]), pytest.raises(UnavailableError, match="no longer"):
+            executor.workers()
+
+
+def test_a_worker_that_wakes_after_its_pass_writes_nothing(village):
+    write, store = village
+    a_pass(write(""), store, 0)
+    series, row = outpost._InTime(store.series), {"time": NOON, "zone": "z", "flow_lps": 1.0}
+    series.move_to(Period.before(NOON, timedelta(minutes=1)), 0)
+    with pytest.raises(UnavailableError):
+        series.write(ZONE_FLOW, [row])
+    series.move_to(Period(NOON, NOON + timedelta(minutes=1)), 0)
+    assert series.read(ZONE_FLOW, where={"zone": "z"}) == []
+    series.write(ZONE_FLOW, [row])
+    assert series.read(ZONE_FLOW, where={"zone": "z"}) == [row]
 
 
 def test_workers_are_told_no_secret_but_that_of_influxdb(tmp_path):

@@ -1,10 +1,12 @@
+import time
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mainswatch.site import Period
-from mainswatch.site.calendar import ALL_TIME, to_ns
+from mainswatch.site.calendar import ALL_TIME, MINUTE_NS, to_ns
 from mainswatch.store import Readings, kept_readings
 from mainswatch.store.kept_readings import KeptReadings
 from mainswatch.store.sqlite import SqliteStore
@@ -106,3 +108,25 @@ def test_whoever_hears_of_an_arrival_finds_its_readings(series):
     series.write_readings({"new": regular(hours(41, 42).start, 900, [1.0, 2.0])})
     assert len(view.arrivals(ALL_TIME)) == 1
     assert view.read_readings(["new"], hours(40, 49))["new"].size == 2
+
+
+@pytest.mark.parametrize("off_minutes", [-30, 30])
+def test_a_wrong_clock_of_its_own_hides_no_late_reading(series, monkeypatch, off_minutes):
+    wrong = SimpleNamespace(time_ns=lambda: time.time_ns() + off_minutes * MINUTE_NS)
+    monkeypatch.setattr(kept_readings, "time", wrong)
+    view = KeptReadings(series)
+    view.move_to(hours(48, 49), 0, time.time_ns())
+    view.read_readings(["a", "new"], hours(40, 49))
+    series.write_readings({"new": regular(hours(41, 42).start, 900, [1.0, 2.0])})
+    view.move_to(hours(49, 49.1), 0, time.time_ns())
+    assert view.read_readings(["new"], hours(40, 49))["new"].size == 2
+
+
+def test_without_room_what_is_kept_is_not_fetched_again(series, asked, monkeypatch):
+    monkeypatch.setattr(kept_readings, "_MOST_KEPT", 5)
+    view = view_of(series, hours(48, 49))
+    view.read_readings(["a", "b"], hours(40, 49))
+    view.move_to(hours(49, 49.001), 0)
+    view.read_readings(["a", "b"], hours(48.9, 49))
+    assert len(asked) == 2
+    assert asked[1].length < timedelta(minutes=15)

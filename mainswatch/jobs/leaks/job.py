@@ -46,6 +46,11 @@ def watch_leaks(site: Site, store: Store, period: Period) -> None:
     check_night_limits(site, store, period)
 
 
+def judge_zones(site: Site, store: Store, zones: list[str], period: Period) -> None:
+    """Ahead of the job, which then finds them up to date."""
+    _Run(site, store, period, QuarterClock(site.calendar)).judge(zones, [])
+
+
 def rerun_leaks(
     site: Site, store: Store, zones: Sequence[str], period: Period, now: datetime
 ) -> None:

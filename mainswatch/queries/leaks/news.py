@@ -9,6 +9,7 @@ import numpy as np
 from mainswatch.queries.groups import in_groups
 from mainswatch.queries.leaks.saved_state import Place
 from mainswatch.queries.leaks.tasks import recorded_spans_ns
+from mainswatch.queries.signals import load_signals
 from mainswatch.site.calendar import DAY_NS, HOUR_NS, MINUTE_NS, Period, from_ns
 from mainswatch.site.settings import Site
 from mainswatch.store import Store
@@ -39,12 +40,29 @@ def awaited(places: Mapping[str, Place], now_ns: int) -> dict[str, Place]:
     }
 
 
-def has_fresh_news(site: Site, store: Store, places: Mapping[str, Place], now_ns: int) -> bool:
-    """Whether a quarter, or a minute with a jump, has become whole in one of the `awaited`."""
-    if any(_has_quarter(at, now_ns) for at in places.values()):
-        return True
-    found = in_groups(survey_meters, site, store, places, now_ns)
-    return any(last_ns // MINUTE_NS > places[z].newest_ns // MINUTE_NS for z, last_ns in found)
+def fresh_zones(site: Site, store: Store, places: Mapping[str, Place], now_ns: int) -> list[str]:
+    """Of the `awaited`, those in which a quarter, or a minute with a jump, has become whole."""
+    found = [zone for zone, at in places.items() if _has_quarter(at, now_ns)]
+    unsure = _unsure(places, now_ns)
+    return found + [zone for zone, _ in in_groups(survey_fresh, site, store, unsure, now_ns)]
+
+
+def survey_fresh(
+    site: Site, store: Store, places: Mapping[str, Place], now_ns: int
+) -> Iterator[tuple[str, None]]:
+    """After a gap the pass is waited for, since a backlog may follow the live reading."""
+    found = survey_meters(site, store, places, now_ns)
+    if zones := [
+        z for z, last_ns in found if last_ns // MINUTE_NS > places[z].newest_ns // MINUTE_NS
+    ]:
+        lately = Period(from_ns(now_ns - _PROMPT_NS), from_ns(now_ns))
+        meters = (meter for zone in zones for meter in site.zones[zone].boundary_sensors)
+        signals = load_signals(site, store, meters, lately)
+        for zone in zones:
+            own = (signals[meter] for meter in site.zones[zone].boundary_sensors)
+            since_ns = places[zone].newest_ns
+            if not any(np.isnan(s.values[s.edges_ns[1:] > since_ns]).any() for s in own):
+                yield zone, None
 
 
 def _has_quarter(place: Place, now_ns: int) -> bool:

@@ -34,9 +34,9 @@ def zone(tmp_path):
         times_ns, values = regular(START, step_s, flows)
         opened.append(store := open_store(site))
 
-        def store_until(moment):
-            due = times_ns <= moment.timestamp() * 1e9
-            store.series.restore_readings({"q": Readings(times_ns[due], values[due])})
+        def store_until(moment, since=START):
+            due = (times_ns <= moment.timestamp() * 1e9) & (times_ns >= since.timestamp() * 1e9)
+            store.series.write_readings({"q": Readings(times_ns[due], values[due])})
 
         return site, store, store_until
 
@@ -53,13 +53,27 @@ def test_the_reading_that_completes_a_burst_raises_it_at_once(zone):
     site, store, store_until = zone(900, "end")
     store_until(at(15))
     run_cycle(site, store, "watch", at(30, 1))
-    before = Ledger(store.state).entries()
     assert not look_for_bursts(site, store, at(30, 4))
-    assert (Ledger(store.state).entries(), bursts(store)) == (before, [])
+    assert not bursts(store)
     store_until(at(30))
     assert look_for_bursts(site, store, at(30, 7))
     assert [alarm.raised for alarm in bursts(store)] == [at(30)]
     assert not look_for_bursts(site, store, at(30, 10))
+    # The pass still covers its whole minute, and finds the same alarm.
+    assert Ledger(store.state).entries()["leaks"].done_until == at(30, 1)
+    run_cycle(site, store, "watch", at(31, 1))
+    assert [alarm.raised for alarm in bursts(store)] == [at(30)]
+
+
+def test_a_live_reading_after_a_gap_waits_for_its_backlog(zone):
+    site, store, store_until = zone(900, "end")
+    store_until(at(0))
+    run_cycle(site, store, "watch", at(90, 1))
+    store_until(at(90), since=at(90))
+    assert not look_for_bursts(site, store, at(90, 4))
+    store_until(at(90))
+    assert look_for_bursts(site, store, at(90, 7))
+    assert [alarm.raised for alarm in bursts(store)] == [at(30)]
 
 
 def test_a_reading_that_is_stamped_at_its_start_counts_as_its_interval_ends(zone):
@@ -98,11 +112,10 @@ def test_the_lane_keeps_looking_until_its_next_pass(monkeypatch):
     def look(site, store, now):
         looks.append(now)
         if len(looks) == 3:
-            ours.send(now)
+            ours.send(now - timedelta(milliseconds=2))
         return True
 
     monkeypatch.setattr(worker, "_LOOK_SECONDS", 0.01)
     monkeypatch.setattr(worker, "look_for_bursts", look)
     with ours, theirs:
-        worker._look_for_bursts_until_asked(None, None, theirs)
-        assert theirs.recv() == looks[2] == looks[-1]
+        assert worker._look_for_bursts_until_asked(None, None, theirs) == looks[2] == looks[-1]
