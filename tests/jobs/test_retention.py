@@ -160,13 +160,13 @@ def test_a_step_that_is_cut_short_loses_nothing_that_stays(tmp_path, influx_sett
     site = write_site(tmp_path, influx_settings + SENSORS + ASKED)
     with open_store(site) as store:
         store.series.restore_readings({"in": regular(OLD, 1, TWENTY_MINUTES)})
-        delete = store.series._delete
+        delete = store.series._database.delete
 
         def delete_and_fail(statements):
             delete(statements)
             raise UnavailableError("gone")
 
-        monkeypatch.setattr(store.series, "_delete", delete_and_fail)
+        monkeypatch.setattr(store.series._database, "delete", delete_and_fail)
         assert a_pass(site, store) == "gone"
         assert sizes(store, "in") == [600]
         settle(store)
