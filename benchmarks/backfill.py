@@ -1,7 +1,8 @@
 """`mainswatch backfill`, from start to exit: a day of a large site, and years of a small one.
 
-The day is of 4,000 simulated sensors in InfluxDB, whose day before has been backfilled. Its
-baseline is a script that fetches that day's readings in one query and parses them, and no more.
+The day is of 4,000 simulated sensors in InfluxDB. The day before has been backfilled, and so have
+the earlier nights. The baseline is a script that fetches the day's readings in one query and parses
+them, and no more.
 The years are the 27 months of five BWDF districts.
 """
 
@@ -42,6 +43,7 @@ def _day(zones: int, loggers: int) -> Figure:
         site, eve = load_site(folder / "site.toml"), LAST_DAY - timedelta(days=1)
         with open_store(site) as store:
             fill(site, store, 10)
+        _mainswatch(folder, "backfill", "--job", "night", "--to", str(eve))
         _mainswatch(folder, "backfill", "--from", str(eve), "--to", str(eve))
         day = site.calendar.span(LAST_DAY, LAST_DAY)
         fetch = ("-c", _FETCH, influx.url, str(day.start_ns), str(day.end_ns))
